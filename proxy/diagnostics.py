@@ -1,0 +1,88 @@
+"""Messages for people, one line each on standard error.
+
+Libraries' messages quote headers and queries, so only their class names and places get through.
+A thread does the writing: a full pipe must not stop the event loop.
+"""
+
+import logging
+import os
+import queue
+import select
+import threading
+import traceback
+from contextlib import suppress
+from pathlib import Path
+
+import structlog
+from structlog.typing import EventDict
+
+from proxy.terminal import printable
+
+_BACKLOG = 1000
+
+
+def describe(error: BaseException) -> str:
+    """An exception's class and where it was raised, without its text."""
+    frames = traceback.extract_tb(error.__traceback__)[-3:]
+    places = [f"{Path(frame.filename).name}:{frame.lineno}" for frame in reversed(frames)]
+    return " < ".join([type(error).__name__, *places])
+
+
+def write_some(descriptor: int, data: bytes | memoryview) -> int:
+    """A blocking write, even where our parent made the descriptor non-blocking."""
+    while True:
+        try:
+            return os.write(descriptor, data)
+        except BlockingIOError:
+            select.select([], [descriptor], [])
+
+
+class _StandardError:
+    def __init__(self) -> None:
+        self.muted = False
+        self._lines: queue.Queue[bytes | threading.Event] = queue.Queue(_BACKLOG)
+        threading.Thread(target=self._write, name="diagnostics", daemon=True).start()
+
+    def put(self, line: str) -> None:
+        with suppress(queue.Full):
+            if not self.muted:
+                self._lines.put_nowait(line.encode() + b"\n")
+
+    info = warning = error = put
+
+    def flush(self, patience: float = 1.0) -> None:
+        written = threading.Event()
+        with suppress(queue.Full):
+            self._lines.put(written, timeout=patience)
+            written.wait(patience)
+
+    def _write(self) -> None:
+        while True:
+            item = self._lines.get()
+            if isinstance(item, threading.Event):
+                item.set()
+                continue
+            with suppress(OSError):
+                while item:
+                    item = item[write_some(2, item) :]
+
+
+def _render(_: object, level: str, entry: EventDict) -> str:
+    return printable(f"{entry['timestamp']} {level}: {entry['event']}")
+
+
+class _Withheld(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        what = describe(error) if error else f"{record.module}:{record.lineno}"
+        log.warning(f"{record.name} reported {what}")
+
+
+def withhold_library_messages() -> None:
+    logging.basicConfig(handlers=[_Withheld()], level=logging.WARNING, force=True)
+
+
+standard_error = _StandardError()
+log: structlog.typing.FilteringBoundLogger = structlog.wrap_logger(
+    standard_error, processors=[structlog.processors.TimeStamper("%Y-%m-%dT%H:%M:%SZ"), _render]
+)
