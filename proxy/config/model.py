@@ -1,0 +1,138 @@
+"""The whole config. Some commands need only a part of it, and so need no API secret."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+)
+
+from proxy.config.address import (
+    Address,
+    Source,
+    TcpAddress,
+    UnixAddress,
+    is_loopback,
+    parse_address,
+    parse_host_name,
+    parse_origin,
+    parse_source,
+)
+from proxy.config.problems import Mistake, suggest
+from proxy.config.rule import Rules
+from proxy.config.secret import Line
+from proxy.config.section import Grammar, Section, context, one_or_more, text
+from proxy.config.upstream import Upstream
+from proxy.config.values import Duration, Name, Size, Timeout
+
+_WHO_MAY_CALL = (
+    "is not on loopback, so anyone who reaches it could spend the key. Say who may call: set "
+    "SIGNING_PROXY_ALLOW_FROM=10.0.0.0/8, or add callers: {my-service: {from: [10.0.0.0/8]}}"
+)
+
+
+def _anchor(address: Address, info: ValidationInfo) -> Address:
+    if isinstance(address, UnixAddress):
+        return UnixAddress(str(context(info).path(address.path)))
+    return address
+
+
+def _path(written: object, info: ValidationInfo) -> Path:
+    return context(info).path(text(written))
+
+
+Addresses = Annotated[
+    tuple[Annotated[Address, Grammar(parse_address), AfterValidator(_anchor)], ...], one_or_more
+]
+Names = Annotated[tuple[Name, ...], one_or_more]
+Sources = Annotated[tuple[Annotated[Source, Grammar(parse_source)], ...], one_or_more]
+FilePath = Annotated[Path, PlainValidator(_path, json_schema_input_type=str), PlainSerializer(str)]
+
+
+class Caller(Section):
+    never_blank = ("token", "from", "upstreams", "allow")
+
+    token: Line | None = None
+    sources: Sources | None = Field(default=None, alias="from")
+    upstreams: Names | None = None
+    allow: Rules | None = None
+
+    def conflicts(self) -> Iterator[Mistake]:
+        if self.token is None and self.sources is None:
+            yield (), "needs a token, from, or both"
+
+
+class Audit(Section):
+    never_blank = ("chain_key",)
+
+    file: FilePath | None = None
+    fields: Names = ()
+    log_payloads: bool = False
+    chain_key: Line | None = None
+
+
+class Limits(Section):
+    max_body: Size = 10 * 2**20
+    max_buffered: Size = 256 * 2**20
+    max_header: Size = 32 * 2**10
+    request_timeout: Timeout = 30.0
+
+
+class Shutdown(Section):
+    delay: Duration = 0.0
+    grace: Duration = 25.0
+
+
+class Listening(Section):
+    listen: Addresses = (TcpAddress("localhost", 8080),)
+    admin_listen: Addresses = ()
+
+
+class Auditing(Section):
+    audit: Audit = Field(default_factory=Audit)
+
+
+class Config(Auditing, Listening):
+    """The settings of signing-proxy."""
+
+    environment: Name | None = None
+    allowed_hosts: Annotated[tuple[Annotated[str, Grammar(parse_host_name)], ...], one_or_more] = ()
+    allowed_origins: Annotated[tuple[Annotated[str, Grammar(parse_origin)], ...], one_or_more] = ()
+    upstreams: dict[Name, Upstream] = Field(min_length=1)
+    callers: dict[Name, Caller] = Field(default_factory=dict)
+    limits: Limits = Field(default_factory=Limits)
+    shutdown: Shutdown = Field(default_factory=Shutdown)
+
+    @field_validator("listen")
+    @classmethod
+    def _listens(cls, addresses: tuple[Address, ...]) -> tuple[Address, ...]:
+        if not addresses:
+            raise ValueError("needs at least one address")
+        return addresses
+
+    def conflicts(self) -> Iterator[Mistake]:
+        for address in self.listen:
+            exposed = isinstance(address, TcpAddress) and not is_loopback(address.host)
+            if exposed and not self.callers:
+                yield ("listen",), f"{address} {_WHO_MAY_CALL}"
+        prefixes: dict[str, str] = {}
+        for name, upstream in self.upstreams.items():
+            if (other := prefixes.setdefault(upstream.prefix, name)) != name:
+                yield ("upstreams", name, "prefix"), f"is the same as {other}'s; give each its own"
+        yield from self._caller_conflicts()
+
+    def _caller_conflicts(self) -> Iterator[Mistake]:
+        tokens: dict[Line, str] = {}
+        for name, caller in self.callers.items():
+            if caller.token and (other := tokens.setdefault(caller.token, name)) != name:
+                yield ("callers", name, "token"), f"is the same as {other}'s; give each its own"
+            for index, upstream in enumerate(caller.upstreams or ()):
+                if upstream not in self.upstreams:
+                    advice = suggest(upstream, self.upstreams)
+                    yield ("callers", name, "upstreams", index), f"names no upstream; {advice}"

@@ -1,0 +1,5 @@
+extends: binance
+checked: ccxt
+algorithm: ed25519
+secret: pem
+encoding: base64

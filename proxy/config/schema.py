@@ -1,0 +1,41 @@
+"""The config's JSON Schema, for editors. It describes the file as it is written."""
+
+from typing import Any
+
+from proxy.config import presets
+from proxy.config.model import Config
+
+_TEXT = {"type": ["string", "number", "boolean"]}
+_VARIABLE = {"type": "string", "pattern": r"\$\{"}
+
+
+def json_schema() -> dict[str, Any]:
+    schema = Config.model_json_schema()
+    sections = schema["$defs"]
+    for section in schema, *sections.values():
+        section["additionalProperties"] = False
+        section["properties"] = {k: _as_written(v) for k, v in section["properties"].items()}
+    # The short forms that `prepare` methods expand.
+    sections["Key"]["required"].remove("name")
+    sections["Upstream"]["required"].remove("scheme")
+    del sections["Scheme"]["required"], sections["Params"]["required"]
+    message = sections["Scheme"]["properties"]["message"]
+    sections["Scheme"]["properties"]["message"] = {"anyOf": [_TEXT, message]}
+    sections["Scheme"] = {"anyOf": [{"enum": presets.names()}, _VARIABLE, sections["Scheme"]]}
+    sections["Code"] = {"anyOf": [_TEXT, sections["Code"]]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _as_written(setting: dict[str, Any]) -> dict[str, Any]:
+    """Every scalar is read as text, any may be a variable, and a list of one needs no brackets."""
+    setting = {name: value for name, value in setting.items() if name not in ("title", "default")}
+    if "anyOf" in setting:
+        return {"anyOf": [_as_written(option) for option in setting["anyOf"]]}
+    if "enum" in setting or setting.get("type") in ("integer", "boolean"):
+        return {"anyOf": [setting, _VARIABLE]}
+    if setting.get("type") == "array":
+        item = _as_written(setting["items"])
+        return {"anyOf": [setting | {"items": item}, item]}
+    if isinstance(entry := setting.get("additionalProperties"), dict):
+        return setting | {"additionalProperties": _as_written(entry)}
+    return _TEXT if setting.get("type") == "string" else setting
