@@ -1,0 +1,58 @@
+"""Who is calling: told by a token, by the socket's peer, or by both."""
+
+import hashlib
+import hmac
+import ipaddress
+from collections.abc import Mapping
+from functools import lru_cache
+
+from proxy.config.address import Source
+from proxy.config.model import Caller
+from proxy.errors import Error, Failure
+
+UNIX_PEER = "unix"
+
+LOCAL_SOURCES: tuple[Source, ...] = "localhost", "unix"
+
+
+class Callers:
+    def __init__(self, callers: Mapping[str, Caller]) -> None:
+        named = (callers or {"local": Caller.model_construct(sources=LOCAL_SOURCES)}).items()
+        self.names = [name for name, _ in named]
+        self._by_peer = [(name, caller) for name, caller in named if not caller.token]
+        self._by_token = [
+            (_digest(caller.token.reveal()), name, caller) for name, caller in named if caller.token
+        ]
+
+    def identify(self, peer: str, token: str | None) -> tuple[str, Caller]:
+        """A wrong token is refused even where its network alone would have been let in."""
+        candidates = self._by_peer
+        if token is not None and self._by_token:
+            # Digests have one length, and every one is compared: the time tells nothing.
+            given = _digest(token)
+            candidates = [
+                (n, c) for known, n, c in self._by_token if hmac.compare_digest(known, given)
+            ]
+        for name, caller in candidates:
+            if caller.sources is None or comes_from(peer, caller.sources):
+                return name, caller
+        raise Failure(
+            Error.UNKNOWN_CALLER,
+            "no caller matches this address and X-Proxy-Token; see callers in the config",
+        )
+
+
+def _digest(token: str) -> bytes:
+    return hashlib.sha256(token.encode(errors="surrogateescape")).digest()
+
+
+@lru_cache(maxsize=1024)
+def comes_from(peer: str, sources: tuple[Source, ...]) -> bool:
+    try:
+        address = ipaddress.ip_address(peer)
+    except ValueError:
+        return peer == UNIX_PEER and "unix" in sources
+    address = getattr(address, "ipv4_mapped", None) or address
+    if address.is_loopback and "localhost" in sources:
+        return True
+    return any(address in source for source in sources if not isinstance(source, str))
