@@ -1,0 +1,185 @@
+"""Gets a request to its upstream: wait, sign, send, and try again only where that is safe."""
+
+import asyncio
+import time
+from typing import NamedTuple
+
+from proxy.config import upstream as settings
+from proxy.errors import Error, Failure, Outcome
+from proxy.signing import params
+from proxy.signing.refusals import Reason, Refusal, Refusals
+from proxy.upstream.answer import Answer, receive
+from proxy.upstream.call import Call
+from proxy.upstream.clock import Clock, skew_by_date
+from proxy.upstream.head import HeadWriter
+from proxy.upstream.keys import Key, Keyring
+from proxy.upstream.peek import hold, peek
+from proxy.upstream.pool import Pool
+from proxy.upstream.retry import BUSY_STATUSES, Happened, backoff, may_retry, retry_after
+from proxy.upstream.server_time import ask_time_endpoint
+from proxy.upstream.wire import Wire
+
+_CANNOT_CONNECT = Error.UPSTREAM_UNREACHABLE, Error.UPSTREAM_TLS
+
+
+class Attempt(NamedTuple):
+    happened: Happened
+    result: Answer | Failure
+    was_sent: bool = True
+    refusal: Refusal | None = None
+    asked_to_wait: float = 0.0
+
+
+class Upstream:
+    def __init__(
+        self, name: str, upstream: settings.Upstream, pool: Pool, clock: Clock, keyring: Keyring
+    ) -> None:
+        self.name = name
+        self.settings = upstream
+        self.pool = pool
+        self.clock = clock
+        self.keyring = keyring
+        self._head = HeadWriter(upstream)
+        self._refusals = Refusals(upstream.scheme.errors)
+        self._active = 0
+
+    async def deliver(self, call: Call) -> Answer:
+        """The answer to relay, which must be closed; or a `Failure`."""
+        if self._active >= self.settings.max_connections + self.settings.max_queue:
+            raise Failure(Error.OVERLOADED, f"the queue for {self.name} is full")
+        if placing := self.settings.scheme.params:
+            params.clear(placing, call.draft)  # refuses an unusable body before any wait
+        self._active += 1
+        try:
+            last = await self._keep_trying(call)
+        finally:
+            self._active -= 1
+        if isinstance(last.result, Failure):
+            raise last.result
+        # A refusal speaks for its own attempt only, not for an earlier one that was lost.
+        if not _denies(last) or call.progress.outcome is Outcome.NOT_SENT:
+            call.progress.outcome = Outcome.ANSWERED
+        call.progress.refusal = last.refusal
+        return last.result
+
+    async def _keep_trying(self, call: Call) -> Attempt:
+        retry = self.settings.retry
+        attempt = standing = await self._attempt(call)
+        while (
+            may_retry(attempt.happened, call.repeatable)
+            and call.progress.attempts < retry.attempts
+            and attempt.asked_to_wait <= retry.max_backoff
+            and (isinstance(attempt.result, Failure) or await hold(attempt.result))
+        ):
+            pause = backoff(call.progress.attempts, retry.backoff, retry.max_backoff)
+            await asyncio.sleep(max(pause, attempt.asked_to_wait))
+            attempt = await self._attempt(call)
+            if attempt.was_sent or not standing.was_sent:  # else it has nothing new to tell
+                standing = attempt
+        return standing
+
+    async def _attempt(self, call: Call) -> Attempt:
+        progress = call.progress
+        key = self.keyring.choose(progress.refused_keys)
+        outcome_before, signed_before = progress.outcome, progress.signed
+        try:
+            answer = await self._exchange(call, key)
+        except Failure as failure:
+            if progress.signed is not signed_before:
+                return Attempt(Happened.LOST, failure)
+            if failure.error not in _CANNOT_CONNECT:
+                return Attempt(Happened.FINAL, failure, was_sent=False)
+            progress.attempts += 1
+            return Attempt(Happened.NOT_SENT, failure, was_sent=False)
+        try:
+            attempt = await self._judge(call, key, answer)
+        except BaseException:
+            answer.close()
+            raise
+        if _denies(attempt):
+            progress.outcome = outcome_before
+        return attempt
+
+    async def _exchange(self, call: Call, key: Key) -> Answer:
+        """Every wait, then the signature, the request and the head of its answer."""
+        account, patience = key.account, self.settings.timeouts.response
+        in_turn = self.settings.scheme.timestamp.increasing
+        while True:
+            await account.limiter.take(self.settings.rate_limit, key.budget)
+            await call.sender.announce(key.name)
+            if in_turn:
+                await account.turn.enter(patience)
+            try:
+                wire = await self.pool.take()
+                if account.limiter.is_paused:  # by a 429 that came while this request waited
+                    self.pool.give_back(wire)
+                    continue
+                self._sign_and_send(call, key, wire)
+                try:
+                    return await receive(self.name, wire, self.pool, patience)
+                finally:
+                    call.progress.upstream_seconds += time.monotonic() - call.progress.sent_at
+            finally:
+                if in_turn:
+                    account.turn.leave()
+
+    def _sign_and_send(self, call: Call, key: Key, wire: Wire) -> None:
+        method, progress = call.draft.method, call.progress
+        try:
+            call.sender.confirm()
+            signed = key.signer.sign(call.draft, key.timestamp(self.clock.now()))
+            headers = call.headers + signed.headers
+            head = self._head.write(method, signed.target, headers, len(signed.body))
+        except BaseException:
+            self.pool.give_back(wire)
+            raise
+        progress.outcome = Outcome.UNKNOWN
+        progress.attempts += 1
+        progress.key, progress.signed, progress.sent_at = key, signed, time.monotonic()
+        wire.send(method, head, signed.body)
+
+    async def _judge(self, call: Call, key: Key, answer: Answer) -> Attempt:
+        self.clock.observe(answer.headers, self.settings)
+        wait = 0.0
+        if answer.status in BUSY_STATUSES:
+            wait = retry_after(answer.headers, self.clock.now())
+        if answer.status == 429 and wait:
+            key.account.limiter.pause(wait, key.budget)
+        if refusal := self._refusals.recognise(answer.status, await peek(answer)):
+            happened = await self._heed(refusal, call, key, answer)
+        elif answer.status in BUSY_STATUSES:
+            happened = Happened.BUSY
+        else:
+            happened = Happened.LOST if answer.broke else Happened.FINAL
+        return Attempt(happened, answer, True, refusal, wait)
+
+    async def _heed(self, refusal: Refusal, call: Call, key: Key, answer: Answer) -> Happened:
+        progress = call.progress
+        progress.refusals.append((key, refusal))
+        if refusal.reason is Reason.CLOCK:
+            await self._learn_time(answer, progress.sent_at)
+            return Happened.CLOCK_REFUSED
+        if refusal.reason is Reason.KEY:
+            self.keyring.step_back(key, refusal.hint)
+            progress.refused_keys.append(key)
+            if len(progress.refused_keys) < len(self.keyring.keys):
+                return Happened.KEY_REFUSED
+        return Happened.FINAL
+
+    async def _learn_time(self, refusal: Answer, sent_at: float) -> None:
+        skew = skew_by_date(refusal.headers)
+        can_ask = self.settings.clock.correct and await hold(refusal)
+        async with self.clock.learning:
+            if self.clock.learned_at > sent_at:
+                return  # from another refusal, since this request was signed
+            if can_ask:
+                exact = await ask_time_endpoint(self.name, self.settings, self.pool)
+                skew = skew if exact is None else exact
+            if skew is not None:
+                self.clock.learn(skew, self.settings.clock)
+
+
+def _denies(attempt: Attempt) -> bool:
+    """Whether the answer says that this attempt was not carried out."""
+    answer = attempt.result
+    return isinstance(answer, Answer) and (attempt.refusal is not None or answer.status == 429)
