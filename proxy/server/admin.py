@@ -1,0 +1,89 @@
+"""The proxy's own routes. They never sign, and probes leave no audit record."""
+
+import math
+import time
+
+import orjson
+from aiohttp import web
+
+from proxy.access import browser
+from proxy.access.callers import LOCAL_SOURCES, comes_from
+from proxy.audit.log import AuditLog
+from proxy.audit.metrics import CONTENT_TYPE, Metrics
+from proxy.config.upstream import OWN_PREFIX
+from proxy.errors import Error, Failure, Outcome
+from proxy.server.exchange import peer_of, request_id_of
+from proxy.server.handler import Handler
+from proxy.server.headers import TOKEN
+from proxy.server.reply import Reply
+from proxy.upstream.fleet import Fleet
+
+
+class Admin:
+    def __init__(self, handler: Handler, audit: AuditLog, metrics: Metrics, fleet: Fleet) -> None:
+        self.leaving = False
+        self._handler = handler
+        self._audit = audit
+        self._metrics = metrics
+        self._fleet = fleet
+
+    async def on_main_listener(self, request: web.BaseRequest) -> web.StreamResponse:
+        """Here the metrics, which name callers and keys, are not for everyone."""
+        if _route(request) == "metrics":
+            try:
+                self._admit(request)
+            except Failure as failure:
+                return self._handler.refuse(request, failure)
+        return await self.handle(request)
+
+    async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        reply = Reply(request, request_id_of(request))
+        match _route(request):
+            case "health":
+                reply.send(200, "application/json", orjson.dumps({"status": "alive"}))
+            case "ready":
+                self._ready(reply)
+            case "metrics":
+                self._read_gauges()
+                reply.send(200, CONTENT_TYPE, self._metrics.exposition())
+            case _:
+                message = f"only GET {OWN_PREFIX}/health, /ready and /metrics are served here"
+                return self._handler.refuse(request, Failure(Error.NO_UPSTREAM, message))
+        await reply.drain(self._handler.routing.config.limits.request_timeout)
+        return reply.for_aiohttp
+
+    def _admit(self, request: web.BaseRequest) -> None:
+        routing, peer, token = self._handler.routing, peer_of(request), request.headers.get(TOKEN)
+        has_token = False
+        if token or not comes_from(peer, LOCAL_SOURCES):
+            has_token = routing.callers.identify(peer, token)[1].token is not None
+        browser.guard(routing.config, request.headers, has_token)
+
+    def _ready(self, reply: Reply) -> None:
+        try:
+            if self.leaving:
+                raise Failure(Error.SHUTTING_DOWN, "the proxy is shutting down")
+            self._audit.require()
+        except Failure as failure:
+            reply.fail(failure, Outcome.NOT_SENT)
+        else:
+            reply.send(200, "application/json", orjson.dumps({"status": "ready"}))
+
+    def _read_gauges(self) -> None:
+        metrics = self._metrics
+        metrics.audit_backlog.set(self._audit.backlog)
+        metrics.audit_available.set(self._audit.problem is None)
+        metrics.audit_dropped.set(self._audit.dropped)
+        for gauge in metrics.clock_offset, metrics.clock_skew, metrics.key_expiry:
+            gauge.clear()
+        for name, upstream in self._fleet.upstreams.items():
+            metrics.clock_offset.labels(name).set(upstream.clock.offset)
+            metrics.clock_skew.labels(name).set(upstream.clock.skew)
+            for key in upstream.keyring.keys:
+                if math.isfinite(key.expires):
+                    metrics.key_expiry.labels(name, key.name).set(key.expires - time.time())
+
+
+def _route(request: web.BaseRequest) -> str | None:
+    path = request.raw_path.partition("?")[0]
+    return path.removeprefix(f"{OWN_PREFIX}/") if request.method in ("GET", "HEAD") else None

@@ -1,0 +1,125 @@
+"""A caller's connection: every use of aiohttp's undocumented server side is here.
+
+aiohttp would answer a malformed request itself, quote it in its log and tell no handler; and it
+sets no deadline for a head.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+
+from aiohttp import web
+from aiohttp.http_exceptions import InvalidURLError, LineTooLong
+from aiohttp.streams import EMPTY_PAYLOAD
+from aiohttp.web_protocol import RequestHandler, RequestPayloadError, _ErrInfo
+
+from proxy.access.target import NOT_ENCODED
+from proxy.config.model import Limits
+from proxy.diagnostics import describe, log
+from proxy.errors import Error, Failure
+from proxy.server.handler import Handler
+
+# Long, because a caller that reuses a connection just as it closes cannot tell what was sent.
+IDLE = 3600.0
+
+Dispatch = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
+
+
+class Server(web.Server):
+    """The low-level server: a router would decode paths, and miss some."""
+
+    def __init__(self, dispatch: Dispatch, handler: Handler) -> None:
+        super().__init__(dispatch, handler_cancellation=False)
+        self._handler = handler
+
+    def __call__(self) -> RequestHandler:
+        return _Connection(self, self._handler, self._handler.routing.config.limits)
+
+    async def hang_up(self) -> None:
+        """Closes every connection, with a moment for its last bytes to leave."""
+        transports = [(each, each.transport) for each in self.connections if each.transport]
+        for connection, _ in transports:
+            connection.force_close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(1):
+                while any(transport.get_write_buffer_size() for _, transport in transports):
+                    await asyncio.sleep(0.01)
+
+
+class _Connection(RequestHandler):
+    def __init__(self, server: Server, handler: Handler, limits: Limits) -> None:
+        super().__init__(
+            server,
+            loop=asyncio.get_running_loop(),
+            access_log=None,  # type: ignore[arg-type]
+            auto_decompress=False,
+            keepalive_timeout=IDLE,
+            max_line_size=limits.max_header,
+            max_field_size=limits.max_header,
+            read_bufsize=64 * 1024,
+        )
+        self._refuse = handler.refuse
+        self._patience = limits.request_timeout
+        self._deadline: asyncio.TimerHandle | None = None
+        self._heard = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        self._deadline = self._loop.call_later(self._patience, self._head_is_late)
+
+    def connection_lost(self, exc: BaseException | None) -> None:
+        self._cancel_deadline()
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        before = self._request_count
+        super().data_received(data)
+        self._heard = True
+        if self._request_count != before:
+            self._cancel_deadline()
+            # A new message in the middle of a body is the parser's complaint about that body.
+            if self._current_request is not None and not self._current_request.content.is_eof():
+                self._current_request.content.set_exception(RequestPayloadError())
+        elif not self._deadline and self._is_idle() and data.strip():
+            self._deadline = self._loop.call_later(self._patience, self._head_is_late)
+
+    def handle_error(
+        self,
+        request: web.BaseRequest,
+        status: int = 500,
+        exc: BaseException | None = None,
+        message: str | None = None,
+    ) -> web.StreamResponse:
+        if status == 408:
+            failure = Failure(Error.REQUEST_TIMEOUT, "the head outlasted limits.request_timeout")
+        elif isinstance(exc, LineTooLong):
+            failure = Failure(Error.BAD_REQUEST, "the target or a header is over limits.max_header")
+        elif isinstance(exc, InvalidURLError):
+            failure = Failure(Error.BAD_REQUEST, NOT_ENCODED)
+        elif status == 400:
+            failure = Failure(Error.BAD_REQUEST, f"not valid HTTP/1.1 ({type(exc).__name__})")
+        else:
+            self.log_exception(exc_info=exc)
+            raise ConnectionError  # on which aiohttp closes the connection
+        return self._refuse(request, failure)
+
+    def log_exception(self, *args: Any, **kw: Any) -> None:
+        error = kw.get("exc_info")
+        if isinstance(error, BaseException) and not isinstance(error, RequestPayloadError):
+            log.error(f"a caller's connection hit a bug: {describe(error)}")
+
+    def _is_idle(self) -> bool:
+        return self._waiter is not None and not self._waiter.done()
+
+    def _cancel_deadline(self) -> None:
+        if self._deadline:
+            self._deadline.cancel()
+            self._deadline = None
+
+    def _head_is_late(self) -> None:
+        if self._heard and self._waiter and self._is_idle():
+            self._messages.append((_ErrInfo(408, TimeoutError(), ""), EMPTY_PAYLOAD))
+            self._waiter.set_result(None)
+        else:
+            self.force_close()

@@ -1,0 +1,155 @@
+"""One request while it is under way, and the record that it ends in."""
+
+import hashlib
+import os
+import re
+import time
+from typing import NamedTuple
+
+from aiohttp import web
+
+from proxy.access.callers import UNIX_PEER
+from proxy.audit import record
+from proxy.audit.log import AuditLog
+from proxy.audit.record import Record, clip
+from proxy.errors import Error, Failure, Outcome
+from proxy.server.headers import UPGRADE, strip
+from proxy.server.reply import Reply
+from proxy.server.routing import Route, Routing
+from proxy.signing.draft import Draft
+from proxy.signing.refusals import Reason
+from proxy.upstream.call import Call, Progress
+
+_REQUEST_ID = re.compile(r"[!-~]{1,128}")
+
+
+def request_id_of(request: web.BaseRequest) -> str:
+    given = request.headers.get("X-Request-ID")
+    if given and _REQUEST_ID.fullmatch(given):
+        return given
+    # A version 4 UUID, in a third of the time that the uuid module takes.
+    h = os.urandom(16).hex()
+    return f"{h[:8]}-{h[8:12]}-4{h[13:16]}-{'89ab'[int(h[16], 16) & 3]}{h[17:20]}-{h[20:]}"
+
+
+def peer_of(request: web.BaseRequest) -> str:
+    """The socket's own word, never a header's."""
+    peer = request.protocol.peername
+    if isinstance(peer, tuple):
+        return str(peer[0])
+    return "unknown" if isinstance(request.protocol.sockname, tuple | None) else UNIX_PEER
+
+
+class Admitted(NamedTuple):
+    route: Route
+    path: str  # after the prefix
+    query: str | None
+    changes_state: bool
+    repeatable: bool
+    upgrades: bool
+
+
+class Exchange:
+    """Also the `Sender` that the upstream leg asks before it sends."""
+
+    def __init__(self, request: web.BaseRequest, routing: Routing, audit: AuditLog) -> None:
+        request_id, config = request_id_of(request), routing.config
+        self.request = request
+        self.routing = routing
+        self.config = config
+        self.reply = Reply(request, request_id)
+        self.progress = Progress()
+        self.record: Record = {"request_id": request_id}
+        if config.environment:
+            self.record["environment"] = config.environment
+        self.record["peer"] = peer_of(request)
+        self._writes_ahead = False
+        self._settings = config.audit
+        self._audit = audit
+        self._began = time.monotonic()
+
+    def note_target(self, target: str) -> None:
+        if target.startswith("/") and target.isascii():  # a whole URL could hold a password
+            path, _, query = target.partition("#")[0].partition("?")
+            self.record["path"] = clip(path, record.MAX_PATH)
+            if query:
+                self.record["query_names"] = record.query_names(query)
+
+    def call(self, admitted: Admitted, body: bytes) -> Call:
+        """The request as it goes on: stripped here, and added to only when it is signed."""
+        request, query = self.request, admitted.query
+        draft = Draft(
+            request.method,
+            admitted.path.encode(),
+            None if query is None else query.encode(),
+            body,
+            request.headers.get("Content-Type", ""),
+            self.record["request_id"],
+        )
+        self._note_content(draft)
+        self._writes_ahead = admitted.changes_state and self._settings.file is not None
+        headers = strip(request.raw_headers, admitted.route.withheld)
+        if admitted.upgrades:
+            headers += UPGRADE
+        return Call(draft, headers, admitted.repeatable, self, self.progress)
+
+    def _note_content(self, draft: Draft) -> None:
+        if self._settings.fields and (found := record.fields(draft, self._settings.fields)):
+            self.record["fields"] = found
+        self.record["body_bytes"] = len(draft.body)
+        if draft.body:
+            self.record["body_sha256"] = hashlib.sha256(draft.body).hexdigest()
+        if self._settings.log_payloads:
+            self.record |= record.payloads(draft)
+
+    async def announce(self, key: str) -> None:
+        if self._writes_ahead and "written_ahead" not in self.record:
+            self.confirm()
+            self._audit.write("sending", self.record | {"key": key})
+            self.record["written_ahead"] = True
+            await self._audit.flush()
+            self._audit.require()
+
+    def confirm(self) -> None:
+        if self.reply.caller_left:
+            raise Failure(Error.CALLER_LEFT, "the caller left before its request was sent")
+        self._audit.require()
+
+    def fail(self, failure: Failure) -> None:
+        self.record["error"] = failure.error.slug
+        if self.reply.status:  # too late for an error of our own
+            self.cut_short(failure.message)
+        else:
+            self.record["hint"] = self.reply.fail(failure, self.progress.outcome)
+
+    def cut_short(self, why: str) -> None:
+        if self.progress.outcome is Outcome.ANSWERED:
+            self.progress.outcome = Outcome.CUT_SHORT
+        self.record["hint"] = why
+        self.reply.abort()
+
+    def final_record(self) -> Record:
+        final, progress = self.record, self.progress
+        if progress.key and (signed := progress.signed):
+            final["key"] = progress.key.name
+            final["signed_at"] = signed.timestamp
+            if signed.unsigned:
+                final["unsigned"] = signed.unsigned
+            if refusal := progress.refusal:
+                final["upstream_code"], final["hint"] = refusal.code, refusal.hint
+            if refusal and refusal.reason is Reason.SIGNATURE:
+                text = progress.key.signer.explain(signed, self._settings.log_payloads)
+                final["string_to_sign"] = clip(text, record.MAX_PAYLOAD)
+            final["upstream_ms"] = _milliseconds(progress.upstream_seconds)
+        if self.reply.missed:
+            final["caller_left"] = True
+        final["status"] = self.reply.status
+        final["response_bytes"] = self.reply.sent
+        final["attempts"] = progress.attempts
+        final["duration_ms"] = _milliseconds(time.monotonic() - self._began)
+        final["outcome"] = progress.outcome
+        return final
+
+
+def _milliseconds(seconds: float) -> float:
+    return int(seconds * 1_000_000) / 1000

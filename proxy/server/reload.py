@@ -1,0 +1,57 @@
+"""Takes up a changed config, or keeps the old one and says why."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+from proxy.audit.metrics import Metrics
+from proxy.config.model import Config
+from proxy.config.problems import ConfigError
+from proxy.config.watch import POLL, Watch
+from proxy.diagnostics import describe, log
+
+
+class Reloader:
+    def __init__(
+        self, watch: Watch, config: Config, apply: Callable[[Config], None], metrics: Metrics
+    ) -> None:
+        self.asked = asyncio.Event()
+        self._watch = watch
+        self._first = config
+        self._apply = apply
+        self._metrics = metrics
+
+    async def run(self) -> None:
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(POLL):
+                    await self.asked.wait()
+            if self.asked.is_set() or await asyncio.to_thread(self._watch.is_due):
+                self.asked.clear()
+                await self._reload()
+
+    async def _reload(self) -> None:
+        problems = []
+        try:
+            config = await asyncio.to_thread(self._watch.load)
+            self._apply(_keeping_what_needs_a_restart(config, self._first))
+        except ConfigError as error:
+            problems = error.problems
+        except Exception as error:
+            problems = [f"loading hit a bug: {describe(error)}"]
+        for problem in problems:
+            log.error(f"reload failed, keeping the old config: {problem}")
+        self._metrics.reload_failures.inc(bool(problems))
+        self._metrics.config_stale.set(bool(problems))
+
+
+def _keeping_what_needs_a_restart(new: Config, running: Config) -> Config:
+    fixed = {name: getattr(running, name) for name in ("listen", "admin_listen")}
+    audit = {name: getattr(running.audit, name) for name in ("file", "chain_key")}
+    changed = [name for name, value in fixed.items() if getattr(new, name) != value]
+    changed += [
+        f"audit.{name}" for name, value in audit.items() if getattr(new.audit, name) != value
+    ]
+    for name in changed:
+        log.warning(f"{name} has changed, which needs a restart; until then the old value holds")
+    return new.model_copy(update=fixed | {"audit": new.audit.model_copy(update=audit)})

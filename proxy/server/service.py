@@ -1,0 +1,143 @@
+"""The running proxy, from start to stop."""
+
+import asyncio
+import socket
+from collections.abc import Awaitable
+from contextlib import AsyncExitStack
+from typing import Self
+
+from aiohttp import web
+
+from proxy import __version__
+from proxy.audit.log import AuditLog
+from proxy.audit.metrics import Metrics
+from proxy.config.address import Address
+from proxy.config.model import Config
+from proxy.config.upstream import OWN_PREFIX
+from proxy.diagnostics import log
+from proxy.server.admin import Admin
+from proxy.server.connection import Dispatch, Server
+from proxy.server.handler import Handler
+from proxy.server.listeners import BACKLOG, address_of, listening
+from proxy.server.routing import Routing
+from proxy.signing.refusals import listed_codes
+from proxy.upstream.fleet import Fleet
+
+_OWN_ROUTES = f"{OWN_PREFIX}/"
+_FLUSH_TIME = 3.0
+_DAY = 86400.0
+
+
+class Service:
+    """Serves inside `async with`. Leaving the block ends what `drain` has not seen through."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.metrics = Metrics()
+        self.addresses: list[Address] = []
+        self.admin_addresses: list[Address] = []
+        self.unwritten: list[bytes] = []  # audit records, if the log was failing at the end
+        self._stack = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            main = stack.enter_context(listening(self.config.listen))
+            admin = stack.enter_context(listening(self.config.admin_listen))
+            self.addresses = [address_of(sock) for sock in main]
+            self.admin_addresses = [address_of(sock) for sock in admin]
+            self._audit = AuditLog(self.config.audit)
+            stack.push_async_callback(self._close_log)
+            self._fleet = Fleet()
+            stack.push_async_callback(self._fleet.close)
+            self._handler = Handler(self._routing_for(self.config), self._audit, self.metrics)
+            self._admin = Admin(self._handler, self._audit, self.metrics, self._fleet)
+            await self._record_start()
+            await self._serve(stack, admin, self._admin.handle)
+            self._listeners = await self._serve(stack, main, self._dispatch)
+            stack.push_async_callback(self._cancel_stragglers)
+            stack.callback(asyncio.create_task(self._warn_daily()).cancel)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    def apply(self, config: Config) -> None:
+        self._handler.routing = self._routing_for(config)
+        self.config = config
+        self._audit.write("reloaded", self._keys_in_use())
+        log.info("reloaded the config")
+
+    async def drain(self) -> None:
+        self._admin.leaving = True
+        await asyncio.sleep(self.config.shutdown.delay)
+        self._stop_taking_requests()
+        if self._handler.under_way:
+            await asyncio.wait(self._handler.under_way, timeout=self.config.shutdown.grace)
+
+    def _dispatch(self, request: web.BaseRequest) -> Awaitable[web.StreamResponse]:
+        if request.raw_path.startswith(_OWN_ROUTES):
+            return self._admin.on_main_listener(request)
+        return self._handler.handle(request)
+
+    def _routing_for(self, config: Config) -> Routing:
+        self._fleet.configure(config)
+        routing = Routing(config, self._fleet.upstreams)
+        for name, upstream in self._fleet.upstreams.items():
+            upstream.pool.keep_warm()
+            upstream.keyring.warn_of_expiry()
+            keys = [key.name for key in upstream.keyring.keys]
+            codes = listed_codes(upstream.settings.scheme.errors)
+            self.metrics.expect(name, routing.callers.names, keys, codes)
+        return routing
+
+    def _keys_in_use(self) -> dict[str, object]:
+        upstreams = self.config.upstreams.items()
+        keys = {name: [key.name for key in upstream.keys] for name, upstream in upstreams}
+        environment = {"environment": self.config.environment} if self.config.environment else {}
+        return {**environment, "keys": keys}
+
+    async def _record_start(self) -> None:
+        optional = {
+            "admin_listen": [str(address) for address in self.admin_addresses],
+            "torn_bytes": self._audit.torn_bytes,
+        }
+        record = {"version": __version__, "listen": [str(address) for address in self.addresses]}
+        given = {name: value for name, value in optional.items() if value}
+        self._audit.write("started", {**record, **self._keys_in_use(), **given})
+        await self._audit.flush()
+
+    async def _serve(
+        self, stack: AsyncExitStack, sockets: list[socket.socket], dispatch: Dispatch
+    ) -> list[asyncio.Server]:
+        loop, server, listeners = asyncio.get_running_loop(), Server(dispatch, self._handler), []
+        stack.push_async_callback(server.hang_up)
+        for sock in sockets:
+            is_unix = sock.family == socket.AF_UNIX
+            create = loop.create_unix_server if is_unix else loop.create_server
+            listeners.append(await create(server, sock=sock, backlog=BACKLOG))
+            stack.callback(listeners[-1].close)
+        return listeners
+
+    async def _warn_daily(self) -> None:
+        while True:
+            await asyncio.sleep(_DAY)
+            for upstream in self._fleet.upstreams.values():
+                upstream.keyring.warn_of_expiry()
+
+    def _stop_taking_requests(self) -> None:
+        self._admin.leaving = True
+        self._handler.stopping.set()
+        for listener in self._listeners:
+            listener.close()
+
+    async def _cancel_stragglers(self) -> None:
+        self._stop_taking_requests()
+        if stragglers := set(self._handler.under_way):
+            for task in stragglers:
+                task.cancel()
+            await asyncio.wait(stragglers, timeout=1)
+
+    async def _close_log(self) -> None:
+        self._audit.write("stopped", {})
+        self.unwritten = await self._audit.close(_FLUSH_TIME)
