@@ -1,0 +1,42 @@
+"""The command line. Each command is a module, imported only when it is used."""
+
+import importlib
+from typing import Any
+
+import click
+
+from proxy import __version__
+from proxy.errors import StartError
+from proxy.terminal import printable
+
+COMMANDS = "serve", "demo", "sandbox", "check", "sign", "doctor", "health", "audit", "schemes"
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name
+        )
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from proxy.config.problems import ConfigError
+
+        try:
+            return super().invoke(ctx)
+        except ConfigError as error:
+            click.echo(error, err=True)
+            ctx.exit(2)
+        except StartError as error:
+            raise click.ClickException(printable(str(error))) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="signing-proxy %(version)s")
+def main() -> None:
+    """Sign API requests on localhost, forward them byte for byte, and audit each one."""

@@ -1,0 +1,27 @@
+import json
+import sys
+
+import click
+import yaml
+
+from proxy.cli.options import config_options
+from proxy.config.load import Sources, load
+from proxy.config.model import Config
+from proxy.config.schema import json_schema
+
+
+@click.command()
+@config_options
+@click.option("--schema", is_flag=True, help="Print the config's JSON Schema instead.")
+def check(sources: Sources, schema: bool) -> None:
+    """Validate the config offline, and print it with secrets masked."""
+    if schema:
+        click.echo(json.dumps(json_schema(), indent=2))
+        return
+    config = load(sources, Config)
+    shown = config.model_dump(mode="json", by_alias=True, exclude_none=True)
+    for name, upstream in config.upstreams.items():
+        scheme = upstream.scheme.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        shown["upstreams"][name]["scheme"] = upstream.scheme.preset or scheme
+    click.echo(yaml.safe_dump(shown, sort_keys=False, width=sys.maxsize), nl=False)
+    click.echo("The config is valid.", err=True)

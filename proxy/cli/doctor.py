@@ -1,0 +1,47 @@
+import sys
+
+import click
+
+from proxy.cli.options import config_options, upstream_names
+from proxy.cli.running import run
+from proxy.config.load import Sources, load
+from proxy.config.model import Config
+from proxy.config.scheme import parse_target
+from proxy.diagnostics import standard_error
+from proxy.terminal import printable
+from proxy.upstream.diagnosis import Finding, diagnose
+from proxy.upstream.fleet import Fleet
+
+_COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
+
+
+@click.command()
+@click.option("--upstream", "name", help="Only this upstream.")
+@click.option("--path", type=parse_target, metavar="PATH", help="The GET to sign, without prefix.")
+@config_options
+def doctor(sources: Sources, name: str | None, path: str | None) -> None:
+    """Check DNS, TCP, TLS, the clock and each key. Sends only GETs."""
+    config = load(sources, Config)
+    standard_error.muted = True  # the findings say it better
+    sys.exit(0 if run(_examine(config, upstream_names(config, name), path)) else 1)
+
+
+async def _examine(config: Config, names: list[str], path: str | None) -> bool:
+    fleet, healthy = Fleet(), True
+    fleet.configure(config)
+    try:
+        for name in names:
+            click.secho(f"{name}: {config.upstreams[name].url}", bold=True)
+            async for finding in diagnose(fleet.upstreams[name], path):
+                _show(finding)
+                healthy &= finding.verdict != "fail"
+    finally:
+        await fleet.close()
+    return healthy
+
+
+def _show(finding: Finding) -> None:
+    verdict = click.style(f"{finding.verdict:4}", fg=_COLOURS[finding.verdict])
+    click.echo(f"  {verdict}  {printable(f'{finding.step}: {finding.detail}')}")
+    if finding.fix:
+        click.echo(f"        fix: {printable(finding.fix)}")
