@@ -1,0 +1,143 @@
+import base64
+import hashlib
+import hmac
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from proxy.config import presets
+from proxy.errors import Failure
+from proxy.signing.draft import FORM, JSON
+from tests.support.schemes import BASE64_SECRET, NOW, headers_of, private_key, sign, signer
+
+NONCE = str(NOW).encode()
+
+
+def own(message, **more):
+    return {"message": message, "headers": {"Sig": "{signature}"}} | more
+
+
+@pytest.mark.parametrize(
+    ("template", "message"),
+    [
+        ("{method} {path} {timestamp} {request_id}", b"PUT /a%%20b %b id" % NONCE),
+        ("{query|prefix:?}{body|prefix:?}", b"?q=%7Bkey%7D+x"),
+        ("{query|urldecode}", b"q={key} x"),
+        ("{{{key}}}", b"{canary-key}"),
+        ("{body|sha512|hex}", hashlib.sha512().hexdigest().encode()),
+        ("{body|sha256|base64}", base64.b64encode(hashlib.sha256().digest())),
+    ],
+)
+def test_message(template, message):
+    assert sign(signer(own(template)), "PUT", "/a%20b?q=%7Bkey%7D+x").message == message
+
+
+@pytest.mark.parametrize("digest", ["sha256", "sha384", "sha512"])
+def test_hmac_with_either_base64_alphabet(digest):
+    scheme = own("m", algorithm=f"hmac-{digest}", secret="base64", encoding="base64url")
+    expected = base64.urlsafe_b64encode(hmac.digest(bytes(range(192, 256)), b"m", digest))
+    urlsafe = BASE64_SECRET.replace("+", "-").replace("/", "_").rstrip("=")
+    for secret in BASE64_SECRET, urlsafe, f"{BASE64_SECRET[:76]}\n{BASE64_SECRET[76:]}":
+        assert sign(signer(scheme, api_secret=secret), "GET", "/").values["signature"] == expected
+
+
+def test_ed25519_from_a_seed():
+    key = private_key("ed25519")
+    scheme = own("m", algorithm="ed25519", secret="base64", encoding="hex")
+    seed = base64.b64encode(key.private_bytes_raw()).decode()
+    assert (
+        headers_of(sign(signer(scheme, api_secret=seed), "GET", "/"))["Sig"] == key.sign(b"m").hex()
+    )
+
+
+def test_extends_changes_a_preset_in_part():
+    changes = {"headers": {"x-api-key": "K {key}", "X-API-Timestamp": ""}, "message": {"get": "g"}}
+    changed = signer({"extends": "taker"} | changes)
+    assert sign(changed, "GET", "/").message == b"g"
+    assert sign(changed, "POST", "/").message == b"POST|/|%b|" % NONCE
+    headers = headers_of(sign(changed, "GET", "/"))
+    assert set(headers) == {"x-api-key", "X-API-Signature", "X-REQUEST-ID"}
+
+
+def test_key_sets_its_own_vars():
+    assert (
+        headers_of(sign(signer("bybit", vars={"recv_window": "9"}), "GET", "/"))[
+            "X-BAPI-RECV-WINDOW"
+        ]
+        == "9"
+    )
+    assert sign(signer(own("{desk}"), vars={"desk": "a{method}"}), "GET", "/").message == b"aGET"
+
+
+def test_stale_parameters_go_and_other_bytes_stay():
+    target = "/o?timestamp=1&a=%2c+&&%73ignature=x&xtimestamp=2"
+    signed = sign(signer("binance"), "POST", target, b"b=%7e&signature=old", FORM)
+    assert signed.message == b"a=%2c+&&xtimestamp=2&timestamp=" + NONCE + b"b=%7e"
+    query = b"a=%2c+&&xtimestamp=2&timestamp=" + NONCE
+    assert signed.target == b"/o?" + query + b"&signature=" + signed.values["signature"]
+
+
+@pytest.mark.parametrize(
+    ("body", "content_type", "expected", "added_type"),
+    [
+        (b"", "", b"nonce=N", FORM),
+        (b"a=1&nonce=5", FORM, b"nonce=N&a=1", None),
+        (b"", JSON, b'{"nonce":"N"}', None),
+        (b' { "nonce" : 5 }\n', "", b' {"nonce":"N" }\n', JSON),
+        (
+            '{"p": 1.10 , "nonc\\u0065":5,\n "é":{"nonce":1}\n}'.encode(),
+            JSON,
+            '{"nonce":"N","p": 1.10 ,\n "é":{"nonce":1}\n}'.encode(),
+            None,
+        ),
+    ],
+)
+def test_nonce_goes_first_in_the_body(body, content_type, expected, added_type):
+    signed = sign(signer("kraken"), "POST", "/", body, content_type)
+    assert signed.body == expected.replace(b"N", NONCE)
+    assert headers_of(signed).get("Content-Type") == added_type
+
+
+def test_get_is_given_no_body():
+    assert sign(signer("kraken"), "GET", "/0/public/Time").body == b""
+
+
+@pytest.mark.parametrize("body", [b"[1]", b'{"a":', b"\x1f\x8b\x08\x00", b'{"a":' * 5000])
+def test_body_that_cannot_take_a_parameter(body):
+    with pytest.raises(Failure, match="form or a JSON object"):
+        sign(signer("kraken"), "POST", "/", body)
+
+
+VALUES = st.recursive(
+    st.none() | st.integers() | st.text(), lambda inner: st.lists(inner, max_size=2)
+)
+
+
+@given(
+    st.dictionaries(st.text(max_size=3) | st.just("nonce"), VALUES),
+    st.none() | st.just(2),
+    st.booleans(),
+)
+def test_any_json_object_keeps_its_members(document, indent, first):
+    scheme = {"extends": "kraken", "params": {"first": str(first)}}
+    body = json.dumps(document, indent=indent, ensure_ascii=False).encode()
+    members = json.loads(sign(signer(scheme), "POST", "/", body).body, object_pairs_hook=list)
+    others = [pair for pair in document.items() if pair[0] != "nonce"]
+    ours = [("nonce", str(NOW))]
+    assert members == (ours + others if first else others + ours)
+
+
+@pytest.mark.parametrize("preset", presets.names())
+def test_explanation_holds_no_credential_and_no_payload(preset):
+    one = signer(preset)
+    for method in "GET", "POST":
+        signed = sign(one, method, "/o?a=private", b"b=private")
+        assert "canary" not in one.explain(signed, show_payload=True) + repr(signed)
+        assert "private" not in one.explain(signed, show_payload=False)
+
+
+def test_explanation_hides_a_key_that_went_into_the_query():
+    one = signer(own("{query}", params={"in": "query", "set": {"apiKey": "{key}"}}))
+    assert "canary" not in one.explain(sign(one, "GET", "/"), show_payload=True)

@@ -1,0 +1,52 @@
+"""Credentials for every preset, and signing without a server."""
+
+import base64
+from functools import cache
+
+from cryptography.hazmat.primitives import serialization as s
+from cryptography.hazmat.primitives.asymmetric import ed25519, rsa
+
+from proxy.config.upstream import Upstream
+from proxy.signing.draft import Draft
+from proxy.signing.signer import Signer
+
+NOW = 1_700_000_000_123
+BASE64_SECRET = base64.b64encode(bytes(range(192, 256))).decode()
+
+
+@cache
+def private_key(kind):
+    if kind == "rsa":
+        return rsa.generate_private_key(65537, 2048)
+    return ed25519.Ed25519PrivateKey.generate()
+
+
+def pem(kind, encryption=None):
+    encryption = encryption or s.NoEncryption()
+    return (
+        private_key(kind).private_bytes(s.Encoding.PEM, s.PrivateFormat.PKCS8, encryption).decode()
+    )
+
+
+def key_for(preset):
+    secrets = {"binance-ed25519": pem("ed25519"), "binance-rsa": pem("rsa"), "kalshi": pem("rsa")}
+    key = {"api_key": "canary-key", "passphrase": "canary-passphrase"}
+    key["api_secret"] = secrets.get(preset, BASE64_SECRET)
+    return key | ({"vars": {"address": "0x" + "1" * 40}} if preset == "polymarket" else {})
+
+
+def signer(scheme, **key):
+    key = key_for(scheme if isinstance(scheme, str) else "") | key
+    upstream = Upstream.model_validate(
+        {"url": "https://a.example", "scheme": scheme, "keys": [key]}
+    )
+    return Signer(upstream, upstream.keys[0])
+
+
+def sign(signer, method, target, body=b"", content_type="", now=NOW):
+    path, mark, query = target.encode().partition(b"?")
+    return signer.sign(Draft(method, path, query if mark else None, body, content_type, "id"), now)
+
+
+def headers_of(signed):
+    return {name.decode(): value.decode() for name, value in signed.headers}
