@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench fuzz
 
 run: $(VENV)/.has-crypto
 	$(BIN)/signing-proxy demo
@@ -15,8 +15,12 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.has-test
+bench: $(VENV)/.has-bench
 	$(BIN)/python -m bench $(ONLY)
+
+fuzz: $(VENV)/.has-fuzz
+	for parser in template rule interpolation quantity config audit; do \
+	  $(BIN)/python -m bench.fuzz $$parser -max_total_time=180 || exit 1; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,22 @@
+"""Runs the named benchmarks, or all. Needs Linux, two cores, and nginx, njs, Caddy and wrk."""
+
+import asyncio
+import inspect
+import shutil
+import sys
+
+from bench import targets
+from bench.compare import compare
+
+ALL = [compare, targets.connections, targets.warm, targets.soak, targets.slow_reader]
+ALL += [targets.bodies, targets.verify, targets.start, targets.faults]
+BY_NAME = {benchmark.__name__: benchmark for benchmark in ALL}
+
+if not set(sys.argv[1:]) <= set(BY_NAME):
+    sys.exit(f"choose from: {' '.join(BY_NAME)}")
+if not all(map(shutil.which, ("nginx", "caddy", "wrk"))):
+    sys.exit("first: apt-get install nginx libnginx-mod-http-js caddy wrk")
+for name in sys.argv[1:] or BY_NAME:
+    print(f"\n# {name}", flush=True)
+    if inspect.iscoroutine(result := BY_NAME[name]()):
+        asyncio.run(result)

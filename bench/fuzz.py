@@ -1,0 +1,107 @@
+"""Coverage-guided fuzzing of our own parsers: python -m bench.fuzz NAME [libFuzzer's options].
+
+A parser may refuse its input, in its own words. Anything else that it raises is a finding.
+"""
+
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["proxy"]):
+    from proxy.access.rules import permits
+    from proxy.access.target import split
+    from proxy.audit import reader
+    from proxy.audit.summary import summarise
+    from proxy.audit.verify import Broken, KeyNeeded, verify
+    from proxy.config import values, variables
+    from proxy.config.load import Sources, load
+    from proxy.config.model import Config
+    from proxy.config.problems import ConfigError
+    from proxy.config.rule import parse_rule
+    from proxy.config.template import PLACEHOLDERS, parse_template
+    from proxy.errors import Failure
+    from proxy.signing.render import compile_template
+
+ROOT = Path(__file__).parents[1]
+WORK = tempfile.TemporaryDirectory()
+FILE = Path(WORK.name, "input")
+NASTY = {name.encode(): b"%0d%0a" for name in PLACEHOLDERS} | {b"body": b"\r\n\0"}
+
+
+def refusing(parse, *arguments):
+    try:
+        return parse(*arguments)
+    except ValueError as error:
+        if type(error) is not ValueError:
+            raise
+        return None
+
+
+def template(data):
+    text, _, variable = data.decode(errors="ignore").partition("\0")
+    parsed, inner = refusing(parse_template, text), refusing(parse_template, variable)
+    if parsed and inner and (resolved := refusing(parsed.resolve, {"v": inner})):
+        rendered = compile_template(resolved, lambda message: b"signature")(NASTY)
+        assert not resolved.is_text or not set(rendered) & set(b"\r\n\0")
+
+
+def rule(data):
+    text, _, target = data.decode(errors="ignore").partition("\0")
+    if parsed := refusing(parse_rule, text):
+        assert parse_rule(str(parsed)) == parsed
+        with suppress(Failure):
+            permits([parsed], ["GET"], split(target)[0])
+
+
+def interpolation(data):
+    text = data.decode(errors="ignore")
+    refusing(variables.interpolate, text, variables.from_environment({"A": "${A}"}), "")
+    assert variables.interpolate(text.replace("${", "$${"), {}, "") == text
+    with suppress(ConfigError):
+        variables.from_dotenv(text, "f")
+
+
+def quantity(data):
+    for parse, show in (
+        (values.parse_offset, values.show_duration),
+        (values.parse_size, values.show_size),
+        (values.parse_rate, str),
+        (values.parse_moment, lambda moment: (moment.timestamp(), moment.isoformat())[1]),
+    ):
+        if (value := refusing(parse, data.decode(errors="ignore"))) is not None:
+            parse(show(value))
+
+
+def config(data):
+    FILE.write_bytes(data)
+    with suppress(ConfigError):
+        load(Sources(FILE, environ={}), Config).model_dump(mode="json")
+
+
+def audit(data):
+    FILE.write_bytes(data)
+    with suppress(reader.Unreadable):
+        summarise(reader.read([FILE, FILE]))
+        with suppress(Broken, KeyNeeded):
+            verify(reader.read([FILE]), None)
+
+
+SEEDS = {
+    template: [b"{method}|{query|urldecode|prefix:?}{v|sha256|hex}{{\0{body|sign}{key}"],
+    rule: [b"GET /a/*/**\0/a/%252e%c0%af/%u002e;x?q"],
+    interpolation: [b"A='x'\nexport B=\"${A:-b}\" # $${"],
+    quantity: [b"1.5ms", b"10MiB", b"50/10s", b"2027-03-01T12:00:00+01:00"],
+    config: [(ROOT / "tests/data/v1/config.yaml").read_bytes()],
+    audit: [(ROOT / "tests/data/v1/audit.jsonl").read_bytes()],
+}
+
+if __name__ == "__main__":
+    target = {each.__name__: each for each in SEEDS}[sys.argv[1]]
+    (corpus := Path(WORK.name, "corpus")).mkdir()
+    for number, seed in enumerate(SEEDS[target]):
+        (corpus / str(number)).write_bytes(seed)
+    atheris.Setup([sys.argv[0], str(corpus), "-timeout=5", *sys.argv[2:]], target)
+    atheris.Fuzz()

@@ -1,0 +1,127 @@
+"""Starts the servers on loopback, each pinned to a core, and measures them through /proc."""
+
+import compileall
+import json
+import os
+import re
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.support.proxies import COMMAND, FILL, ROOT, environment, free_port
+
+PEERS = Path(__file__).parent / "peers"
+PROXY_CORE, LOAD_CORE = map(str, sorted(os.sched_getaffinity(0))[:2])
+KEY, SECRET = "sandbox-key", "sandbox-secret"
+BODY = json.dumps({"order_hash": "0x" + "ab" * 30, "fill_quantity": "100"}, separators=(",", ":"))
+
+compileall.compile_dir(ROOT / "proxy", quiet=1)  # as an install does
+
+
+class Server:
+    def __init__(self, process, port, seconds_to_listen):
+        self.process, self.port, self.seconds_to_listen = process, port, seconds_to_listen
+
+    def cpu_seconds(self):
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def megabytes(self, field="VmRSS"):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(re.search(rf"{field}:\s+(\d+)", status)[1]) * 1024 / 1e6
+
+
+@contextmanager
+def started(build, upstream=None, core=PROXY_CORE):
+    """`build(folder, port, upstream)` gives the command and its variables."""
+    with tempfile.TemporaryDirectory() as name, Path(name, "output").open("wb") as output:
+        folder, port = Path(name), free_port()
+        command, variables = build(folder, port, upstream)
+        began = time.monotonic()
+        process = subprocess.Popen(
+            ["taskset", "-c", core, *map(str, command)],
+            env=environment(API_KEY=KEY, API_SECRET=SECRET, **variables),
+            cwd=folder,
+            stdout=output,
+            stderr=output,
+        )
+        try:
+            while not _answers(port):
+                if process.poll() is not None or time.monotonic() - began > 30:
+                    sys.exit(f"{command[0]} did not start:\n{Path(name, 'output').read_text()}")
+                time.sleep(0.005)
+            yield Server(process, port, time.monotonic() - began)
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def _answers(port):
+    try:
+        with socket.create_connection(("127.0.0.1", port), 5) as sock:
+            sock.sendall(b"GET /_proxy/ready HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            return bool(sock.recv(1))
+    except OSError:
+        return False
+
+
+def wrk(server, connections, seconds):
+    command = f"taskset -c {LOAD_CORE} wrk -t1 -c{connections} -d{seconds}s --timeout 10s -s"
+    cpu = server.cpu_seconds()
+    output = subprocess.check_output(
+        [*command.split(), PEERS / "fill.lua", f"http://127.0.0.1:{server.port}{FILL}"],
+        env=environment(BODY=BODY),
+    )
+    result = json.loads(output.splitlines()[-1])
+    return result | {"cpu_seconds": server.cpu_seconds() - cpu}
+
+
+def ours(**settings):
+    def build(folder, port, upstream):
+        given = {"UPSTREAM": f"http://127.0.0.1:{upstream}", "LISTEN": f"127.0.0.1:{port}"}
+        given |= {"API_KEY": KEY, "API_SECRET": SECRET} | settings
+        return [*COMMAND, "serve"], {f"SIGNING_PROXY_{k}": v for k, v in given.items()}
+
+    return build
+
+
+def textbook(*options):
+    def build(folder, port, upstream):
+        script = PEERS / "textbook.py"
+        return [sys.executable, script, port, f"http://127.0.0.1:{upstream}", *options], {}
+
+    return build
+
+
+def _filled_in(name, folder, port, upstream):
+    values = {"port": port, "upstream": upstream, "peers": PEERS, "key": KEY}
+    (folder / name).write_text((PEERS / name).read_text() % values)
+    return folder / name
+
+
+def nginx(name):
+    def build(folder, port, upstream):
+        config = _filled_in(name, folder, port, upstream)
+        return ["nginx", "-p", folder, "-e", "stderr", "-c", config], {}
+
+    return build
+
+
+def caddy(folder, port, upstream):
+    config = _filled_in("Caddyfile", folder, port, upstream)
+    return ["caddy", "run", "--config", config], {
+        "XDG_CONFIG_HOME": folder,
+        "XDG_DATA_HOME": folder,
+    }
+
+
+def sandbox(folder, port, upstream):
+    return [*COMMAND, "sandbox", "--listen", f"127.0.0.1:{port}"], {}
+
+
+def plain_upstream():
+    return started(nginx("upstream.conf"), core=LOAD_CORE)
