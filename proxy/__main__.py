@@ -1,3 +1,3 @@
 from proxy.cli import main
 
-main(prog_name="signing-proxy")
+main()

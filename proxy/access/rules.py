@@ -50,6 +50,8 @@ def authorise(
 
 
 def permits(rules: Sequence[Rule], methods: Iterable[str], path: str) -> bool:
+    if not rules:
+        return False
     segments = path.split("/")[1:]
     return all(
         any(rule.method in ("*", method) and _matches(rule.segments, segments) for rule in rules)

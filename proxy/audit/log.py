@@ -8,7 +8,7 @@ import asyncio
 import queue
 import threading
 import time
-from concurrent.futures import Future
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -22,7 +22,7 @@ from proxy.config.model import Audit
 from proxy.diagnostics import log
 from proxy.errors import Error, Failure, Outcome
 
-GATHER = 0.002  # records that nobody waits for share one write
+GATHER = 0.025  # under load, records that nobody waits for share one write this often
 STALL = 1.0
 RETRY = 0.2
 MAX_BACKLOG = 10_000
@@ -42,8 +42,9 @@ class AuditLog:
         self._dropped_on_record = 0
         self._waiters: list[asyncio.Future[None]] = []
         self._wanted = asyncio.Event()
+        self._last_write = 0.0
         self._timer: asyncio.TimerHandle | None = None
-        self._jobs: queue.SimpleQueue[tuple[list[bytes], Future[_Result]] | None]
+        self._jobs: queue.SimpleQueue[tuple[list[bytes], asyncio.Future[_Result]] | None]
         self._jobs = queue.SimpleQueue()
         # A daemon, unlike an executor's thread: a blocked pipe must not prevent the exit.
         threading.Thread(target=self._work, name="audit", daemon=True).start()
@@ -65,7 +66,7 @@ class AuditLog:
             return
         self._pending.append(render(event, record))
         if self._timer is None:
-            self._timer = self._loop.call_later(GATHER, self._wanted.set)
+            self._timer = self._loop.call_at(self._last_write + GATHER, self._wanted.set)
 
     async def flush(self) -> None:
         """Returns once all records so far are written, or once that has failed: see `problem`."""
@@ -92,6 +93,7 @@ class AuditLog:
             if self._timer:
                 self._timer.cancel()
                 self._timer = None
+            self._last_write = self._loop.time()
             waiters, self._waiters = self._waiters, []
             problem = await self._append(waiters) if self._pending else None
             self._set_problem(problem, waiters)
@@ -102,11 +104,11 @@ class AuditLog:
                 self._record_drops()
 
     async def _append(self, waiters: list[asyncio.Future[None]]) -> str | None:
-        job: Future[_Result] = Future()
+        job: asyncio.Future[_Result] = self._loop.create_future()
         self._jobs.put((self._pending.copy(), job))
         alarm = self._loop.call_later(STALL, self._set_problem, "the output is blocked", waiters)
         try:
-            written, problem = await asyncio.wrap_future(job)
+            written, problem = await job
         finally:
             alarm.cancel()
         del self._pending[:written]
@@ -115,8 +117,9 @@ class AuditLog:
     def _work(self) -> None:
         while item := self._jobs.get():
             records, job = item
-            if job.set_running_or_notify_cancel():
-                job.set_result(self._sink.append(records))
+            result = self._sink.append(records)
+            with suppress(RuntimeError):  # the loop has closed meanwhile
+                self._loop.call_soon_threadsafe(_settle, job, result)
         self._sink.close()
 
     def _set_problem(self, problem: str | None, waiters: list[asyncio.Future[None]]) -> None:
@@ -128,13 +131,17 @@ class AuditLog:
         if problem:
             waiters, self._waiters = waiters + self._waiters, []
         for waiter in waiters:
-            if not waiter.done():
-                waiter.set_result(None)
+            _settle(waiter, None)
 
     def _record_drops(self) -> None:
         if count := self.dropped - self._dropped_on_record:
             self._dropped_on_record = self.dropped
             self.write("dropped", {"refused_requests": count})
+
+
+def _settle(future: asyncio.Future[Any], result: object) -> None:
+    if not future.done():
+        future.set_result(result)
 
 
 def _never_left(record: Record) -> bool:

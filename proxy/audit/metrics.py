@@ -1,76 +1,125 @@
-"""Prometheus metrics. Every label's values come from the config, never from a caller."""
+"""Prometheus metrics. Every label's values come from the config, never from a caller.
 
-from functools import cache
+Requests are counted in plain numbers, which become metric objects only when they are scraped.
+"""
 
-import prometheus_client as prometheus
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import accumulate, product
+from typing import TYPE_CHECKING, NamedTuple
 
 from proxy.audit.record import Record
 from proxy.errors import Outcome
 
+if TYPE_CHECKING:
+    from prometheus_client import Metric
+
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_BUCKETS = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30
+PREFIX = "signing_proxy_"
+DURATION = "request_duration_seconds"
+_BUCKETS = 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0
+
+Series = Mapping[tuple[str, ...], float]
+
+
+class Family(NamedTuple):
+    labels: str
+    meaning: str
+
+
+FAMILIES = {
+    "requests_total": Family("upstream caller key outcome", "Requests, refused ones too"),
+    "errors_total": Family("upstream error", "The proxy's own errors"),
+    "retries_total": Family("upstream", "Attempts after the first"),
+    "auth_failures_total": Family("upstream key code", "Attempts with authentication refused"),
+    "reload_failures_total": Family("", "Reloads that kept the old config"),
+    "audit_dropped_total": Family("", "Refusals that were counted in place of a record"),
+    "config_stale": Family("", "1 while the last reload has failed"),
+    "clock_offset_seconds": Family("upstream", "Added to the local time when signing"),
+    "clock_skew_seconds": Family("upstream", "The upstream's clock minus ours, as last seen"),
+    "key_expiry_seconds": Family("upstream key", "Time left until a key expires"),
+    "audit_backlog": Family("", "Audit records not yet written"),
+    "audit_available": Family("", "1 while records can be written"),
+}
 
 
 class Metrics:
     def __init__(self) -> None:
-        prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
-        self._registry = prometheus.CollectorRegistry()
-        prometheus.ProcessCollector(registry=self._registry)
-        requests = self._counter("requests", "Requests", "upstream", "caller", "key", "outcome")
-        duration = prometheus.Histogram(
-            "signing_proxy_request_duration_seconds",
-            "From a request's head to the end of its answer",
-            ["upstream"],
-            buckets=_BUCKETS,
-            registry=self._registry,
-        )
-        # Looking a series up by its labels costs more than counting on it.
-        self._requests = cache(requests.labels)
-        self._duration = cache(duration.labels)
-        self._errors = self._counter("errors", "The proxy's own errors", "upstream", "error")
-        self._retries = self._counter("retries", "Attempts after the first", "upstream")
-        self.auth_failures = self._counter(
-            "auth_failures", "Attempts whose authentication was refused", "upstream", "key", "code"
-        )
-        self.reload_failures = self._counter("reload_failures", "Reloads that kept the old config")
-        self.config_stale = self._gauge("config_stale", "1 while the last reload has failed")
-        self.clock_offset = self._gauge(
-            "clock_offset_seconds", "Added to the local time when signing", "upstream"
-        )
-        self.clock_skew = self._gauge(
-            "clock_skew_seconds", "The upstream's clock minus ours, as last seen", "upstream"
-        )
-        self.key_expiry = self._gauge(
-            "key_expiry_seconds", "Time left until a key's expires", "upstream", "key"
-        )
-        self.audit_backlog = self._gauge("audit_backlog", "Audit records not yet written")
-        self.audit_available = self._gauge("audit_available", "1 while records can be written")
-        self.audit_dropped = self._gauge("audit_dropped", "Refusals counted in place of a record")
+        self._requests: Counter[tuple[str, ...]] = Counter()
+        self._errors: Counter[tuple[str, ...]] = Counter()
+        self._retries: Counter[tuple[str, ...]] = Counter()
+        self._auth_failures: Counter[tuple[str, ...]] = Counter()
+        self._buckets: dict[str, list[int]] = defaultdict(lambda: [0] * (len(_BUCKETS) + 1))
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._reload_failures = 0
+        self._config_stale = False
 
     def expect(self, upstream: str, callers: list[str], keys: list[str], codes: list[str]) -> None:
         """Starts the series that alerts watch at 0, or increase() would miss their first event."""
-        for key in keys:
-            for code in codes:
-                self.auth_failures.labels(upstream, key, code)
-            for caller in callers:
-                self._requests(upstream, caller, key, Outcome.UNKNOWN)
-                self._requests(upstream, caller, key, Outcome.CUT_SHORT)
+        doubtful = Outcome.UNKNOWN, Outcome.CUT_SHORT
+        self._requests.update(dict.fromkeys(product([upstream], callers, keys, doubtful), 0))
+        self._auth_failures.update(dict.fromkeys(product([upstream], keys, codes), 0))
+        self._retries[upstream,] += 0
 
     def count(self, record: Record) -> None:
-        get = record.get
-        upstream = get("upstream", "")
-        self._requests(upstream, get("caller", ""), get("key", ""), record["outcome"]).inc()
-        self._duration(upstream).observe(record["duration_ms"] / 1000)
+        upstream, seconds = record.get("upstream", ""), record["duration_ms"] / 1000
+        self._requests[
+            upstream, record.get("caller", ""), record.get("key", ""), record["outcome"]
+        ] += 1
+        self._buckets[upstream][bisect_left(_BUCKETS, seconds)] += 1
+        self._seconds[upstream] += seconds
         if "error" in record:
-            self._errors.labels(upstream, record["error"]).inc()
-        if get("attempts", 0) > 1:
-            self._retries.labels(upstream).inc(record["attempts"] - 1)
+            self._errors[upstream, record["error"]] += 1
+        if record["attempts"] > 1:
+            self._retries[upstream,] += record["attempts"] - 1
 
-    def exposition(self) -> bytes:
-        return prometheus.generate_latest(self._registry)
+    def count_auth_failure(self, upstream: str, key: str, code: int | str) -> None:
+        self._auth_failures[upstream, key, str(code)] += 1
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> prometheus.Counter:
-        return prometheus.Counter(f"signing_proxy_{name}", meaning, labels, registry=self._registry)
+    def count_reload(self, failed: bool) -> None:
+        self._reload_failures += failed
+        self._config_stale = failed
 
-    def _gauge(self, name: str, meaning: str, *labels: str) -> prometheus.Gauge:
-        return prometheus.Gauge(f"signing_proxy_{name}", meaning, labels, registry=self._registry)
+    def exposition(self, readings: Mapping[str, Series]) -> bytes:
+        """`readings` has the families that are read off other parts and not counted here."""
+        from prometheus_client import PROCESS_COLLECTOR, generate_latest
+
+        families = [*self._families(readings), self._histogram(), *PROCESS_COLLECTOR.collect()]
+        return generate_latest(_Snapshot(families))
+
+    def _families(self, readings: Mapping[str, Series]) -> Iterator["Metric"]:
+        from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+        values: dict[str, Series] = {
+            "requests_total": self._requests,
+            "errors_total": self._errors,
+            "retries_total": self._retries,
+            "auth_failures_total": self._auth_failures,
+            "reload_failures_total": {(): self._reload_failures},
+            "config_stale": {(): self._config_stale},
+            **readings,
+        }
+        for name, (labels, meaning) in FAMILIES.items():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(PREFIX + name, meaning, labels=labels.split())
+            for label_values, value in values[name].items():
+                family.add_metric(label_values, value)
+            yield family
+
+    def _histogram(self) -> "Metric":
+        from prometheus_client.core import HistogramMetricFamily
+
+        meaning = "From a request's head to the end of its answer"
+        family = HistogramMetricFamily(PREFIX + DURATION, meaning, labels=["upstream"])
+        for upstream, counts in self._buckets.items():
+            buckets = zip([*map(str, _BUCKETS), "+Inf"], accumulate(counts), strict=True)
+            family.add_metric([upstream], list(buckets), self._seconds[upstream])
+        return family
+
+
+class _Snapshot(NamedTuple):
+    families: list["Metric"]
+
+    def collect(self) -> list["Metric"]:
+        return self.families

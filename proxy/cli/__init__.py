@@ -1,6 +1,9 @@
 """The command line. Each command is a module, imported only when it is used."""
 
+import gc
 import importlib
+import os
+import sys
 from typing import Any
 
 import click
@@ -38,5 +41,17 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="signing-proxy %(version)s")
-def main() -> None:
+def commands() -> None:
     """Sign API requests on localhost, forward them byte for byte, and audit each one."""
+
+
+def main() -> None:
+    # Requests leave few cycles, and the default of 700 has the collector run all the time.
+    gc.set_threshold(20_000)
+    # Any installed plugin would be shown every value that is validated, secrets among them.
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "__all__"
+    # structlog imports rich if it can, for a renderer that we do not use: 4 MB, and start time.
+    sys.modules["rich"] = None  # type: ignore[assignment]
+    importlib.import_module("structlog")
+    del sys.modules["rich"]
+    commands(prog_name="signing-proxy")

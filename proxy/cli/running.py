@@ -1,6 +1,7 @@
 """The event loop and the signals, for commands that use the network."""
 
 import asyncio
+import gc
 import resource
 import signal
 from collections.abc import Callable, Coroutine
@@ -14,6 +15,7 @@ T = TypeVar("T")
 
 def run(main: Coroutine[Any, Any, T]) -> T:
     withhold_library_messages()
+    gc.freeze()  # what the imports made lives for ever, so the collector need not visit it
     with suppress(ValueError, OSError):  # the usual soft limit, 1024, is too few connections
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -1,5 +1,4 @@
 import asyncio
-import gc
 import signal
 import sys
 
@@ -28,7 +27,6 @@ async def _serve(watch: Watch, config: Config) -> int:
     reloader = Reloader(watch, config, service.apply, service.metrics)
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reloader.asked.set)
     async with service:
-        gc.freeze()  # what start-up made lives for ever, so the collector need not visit it
         reloading = asyncio.create_task(reloader.run())
         log.info(f"listening on {', '.join(map(str, service.addresses))}")
         await stop.wait()

@@ -81,7 +81,7 @@ def _document(signed: Signed) -> dict[str, object]:
     return {
         "string_to_sign": _shown(signed.message),
         "string_to_sign_hex": signed.message.hex(),
-        "signature": _shown(signed.values["signature"]),
+        "signature": _shown(signed.values[b"signature"]),
         "headers": {_shown(name): _shown(value) for name, value in signed.headers},
         "target": _shown(signed.target),
         "body": _shown(signed.body),
@@ -91,7 +91,7 @@ def _document(signed: Signed) -> dict[str, object]:
 def _text(method: str, signed: Signed) -> str:
     lines = [
         b"string to sign: " + signed.message,
-        b"signature:      " + signed.values["signature"],
+        b"signature:      " + signed.values[b"signature"],
         b"",
         method.encode() + b" " + signed.target,
         *map(b": ".join, signed.headers),

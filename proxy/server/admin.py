@@ -9,7 +9,7 @@ from aiohttp import web
 from proxy.access import browser
 from proxy.access.callers import LOCAL_SOURCES, comes_from
 from proxy.audit.log import AuditLog
-from proxy.audit.metrics import CONTENT_TYPE, Metrics
+from proxy.audit.metrics import CONTENT_TYPE, Metrics, Series
 from proxy.config.upstream import OWN_PREFIX
 from proxy.errors import Error, Failure, Outcome
 from proxy.server.exchange import peer_of, request_id_of
@@ -44,8 +44,7 @@ class Admin:
             case "ready":
                 self._ready(reply)
             case "metrics":
-                self._read_gauges()
-                reply.send(200, CONTENT_TYPE, self._metrics.exposition())
+                reply.send(200, CONTENT_TYPE, self._metrics.exposition(self._readings()))
             case _:
                 message = f"only GET {OWN_PREFIX}/health, /ready and /metrics are served here"
                 return self._handler.refuse(request, Failure(Error.NO_UPSTREAM, message))
@@ -69,19 +68,21 @@ class Admin:
         else:
             reply.send(200, "application/json", orjson.dumps({"status": "ready"}))
 
-    def _read_gauges(self) -> None:
-        metrics = self._metrics
-        metrics.audit_backlog.set(self._audit.backlog)
-        metrics.audit_available.set(self._audit.problem is None)
-        metrics.audit_dropped.set(self._audit.dropped)
-        for gauge in metrics.clock_offset, metrics.clock_skew, metrics.key_expiry:
-            gauge.clear()
-        for name, upstream in self._fleet.upstreams.items():
-            metrics.clock_offset.labels(name).set(upstream.clock.offset)
-            metrics.clock_skew.labels(name).set(upstream.clock.skew)
-            for key in upstream.keyring.keys:
-                if math.isfinite(key.expires):
-                    metrics.key_expiry.labels(name, key.name).set(key.expires - time.time())
+    def _readings(self) -> dict[str, Series]:
+        upstreams = self._fleet.upstreams.values()
+        return {
+            "audit_backlog": {(): self._audit.backlog},
+            "audit_available": {(): self._audit.problem is None},
+            "audit_dropped_total": {(): self._audit.dropped},
+            "clock_offset_seconds": {(each.name,): each.clock.offset for each in upstreams},
+            "clock_skew_seconds": {(each.name,): each.clock.skew for each in upstreams},
+            "key_expiry_seconds": {
+                (each.name, key.name): key.expires - time.time()
+                for each in upstreams
+                for key in each.keyring.keys
+                if math.isfinite(key.expires)
+            },
+        }
 
 
 def _route(request: web.BaseRequest) -> str | None:

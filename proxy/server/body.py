@@ -22,10 +22,10 @@ class Bodies:
             return b""
         if request.headers.get("Transfer-Encoding", "chunked").lower() != "chunked":
             raise Failure(Error.BAD_REQUEST, "chunked is the only Transfer-Encoding supported")
-        self._check(request.content_length or 0, request.content_length or 0, limits)
         try:
             if request.content.is_eof():
                 return self._keep(request.content.read_nowait(), 0, limits)
+            self._check(request.content_length or 0, request.content_length or 0, limits)
             _invite(request)
             async with asyncio.timeout(limits.request_timeout):
                 return await self._collect(request, limits)

@@ -63,6 +63,7 @@ class _Connection(RequestHandler):
         self._patience = limits.request_timeout
         self._deadline: asyncio.TimerHandle | None = None
         self._heard = False
+        self._has_paused = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
@@ -81,8 +82,17 @@ class _Connection(RequestHandler):
             # A new message in the middle of a body is the parser's complaint about that body.
             if self._current_request is not None and not self._current_request.content.is_eof():
                 self._current_request.content.set_exception(RequestPayloadError())
-        elif not self._deadline and self._is_idle() and data.strip():
+        elif data and not self._deadline and self._is_idle() and data.strip():
             self._deadline = self._loop.call_later(self._patience, self._head_is_late)
+
+    def pause_reading(self) -> None:
+        self._has_paused = True
+        super().pause_reading()
+
+    def resume_reading(self, resume_parser: bool = True) -> None:
+        """aiohttp calls this twice for each body, and runs the parser again for nothing."""
+        if self._has_paused:
+            super().resume_reading(resume_parser)
 
     def handle_error(
         self,

@@ -1,7 +1,7 @@
 """One request while it is under way, and the record that it ends in."""
 
 import hashlib
-import os
+import random
 import re
 import time
 from typing import NamedTuple
@@ -21,15 +21,17 @@ from proxy.signing.refusals import Reason
 from proxy.upstream.call import Call, Progress
 
 _REQUEST_ID = re.compile(r"[!-~]{1,128}")
+_UUID_FREE_BITS = 0xFFFFFFFF_FFFF_0FFF_3FFF_FFFFFFFFFFFF
+_UUID_SET_BITS = 0x00000000_0000_4000_8000_000000000000
 
 
 def request_id_of(request: web.BaseRequest) -> str:
     given = request.headers.get("X-Request-ID")
     if given and _REQUEST_ID.fullmatch(given):
         return given
-    # A version 4 UUID, in a third of the time that the uuid module takes.
-    h = os.urandom(16).hex()
-    return f"{h[:8]}-{h[8:12]}-4{h[13:16]}-{'89ab'[int(h[16], 16) & 3]}{h[17:20]}-{h[20:]}"
+    # A version 4 UUID. It guards nothing, so it can do without uuid4's system call.
+    h = f"{random.getrandbits(128) & _UUID_FREE_BITS | _UUID_SET_BITS:032x}"
+    return f"{h[:8]}-{h[8:12]}-{h[12:16]}-{h[16:20]}-{h[20:]}"
 
 
 def peer_of(request: web.BaseRequest) -> str:
@@ -88,7 +90,7 @@ class Exchange:
         )
         self._note_content(draft)
         self._writes_ahead = admitted.changes_state and self._settings.file is not None
-        headers = strip(request.raw_headers, admitted.route.withheld)
+        headers = strip(request.raw_headers, request.headers, admitted.route.withheld)
         if admitted.upgrades:
             headers += UPGRADE
         return Call(draft, headers, admitted.repeatable, self, self.progress)
@@ -133,8 +135,8 @@ class Exchange:
         if progress.key and (signed := progress.signed):
             final["key"] = progress.key.name
             final["signed_at"] = signed.timestamp
-            if signed.unsigned:
-                final["unsigned"] = signed.unsigned
+            if unsigned := signed.unsigned:
+                final["unsigned"] = unsigned
             if refusal := progress.refusal:
                 final["upstream_code"], final["hint"] = refusal.code, refusal.hint
             if refusal and refusal.reason is Reason.SIGNATURE:

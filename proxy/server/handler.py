@@ -83,4 +83,4 @@ class Handler:
         self._audit.write("request", record)
         self._metrics.count(record)
         for key, refusal in exchange.progress.refusals:
-            self._metrics.auth_failures.labels(record["upstream"], key.name, refusal.code).inc()
+            self._metrics.count_auth_failure(record["upstream"], key.name, refusal.code)

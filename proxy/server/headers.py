@@ -1,6 +1,10 @@
 """Which headers go on. They stay raw pairs, so order, case, repeats and bytes are kept."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+from aiohttp import hdrs
+from multidict import MultiMapping
 
 from proxy.config.scheme import Scheme
 
@@ -28,22 +32,25 @@ def withheld_from(scheme: Scheme) -> frozenset[bytes]:
 
 
 def strip(
-    pairs: Sequence[tuple[bytes, bytes]], withheld: frozenset[bytes] = _OURS_BOTH_WAYS
+    pairs: Sequence[tuple[bytes, bytes]],
+    headers: MultiMapping[str],
+    withheld: frozenset[bytes] = _OURS_BOTH_WAYS,
 ) -> Pairs:
-    kept, named = [], set()
-    for pair in pairs:
-        name = pair[0].lower()
-        if name not in withheld:
-            kept.append(pair)
-        elif name == b"connection":
-            named.update(pair[1].lower().replace(b",", b" ").split())
-    if named <= withheld:
-        return kept
-    named.discard(b"content-length")  # the framing of a relayed body is not up for removal
-    return [pair for pair in kept if pair[0].lower() not in named]
+    """`headers` are the same as `pairs`, by name."""
+    for value in headers.getall(hdrs.CONNECTION, ()):
+        if not (named := _named_in(value)) <= withheld:
+            withheld |= named
+    return [pair for pair in pairs if pair[0].lower() not in withheld]
+
+
+@lru_cache(maxsize=16)
+def _named_in(connection: str) -> frozenset[bytes]:
+    """The framing of a relayed body is not up for removal."""
+    names = connection.encode(errors="surrogateescape").lower().replace(b",", b" ").split()
+    return frozenset(names) - {b"content-length"}
 
 
 def is_websocket(headers: Mapping[str, str]) -> bool:
     if headers.get("Upgrade", "").lower() != "websocket":
         return False
-    return "upgrade" in headers.get("Connection", "").lower().replace(",", " ").split()
+    return b"upgrade" in _named_in(headers.get("Connection", ""))

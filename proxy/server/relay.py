@@ -25,7 +25,7 @@ async def relay(answer: Answer, exchange: Exchange, admitted: Admitted) -> Wire 
 
 
 async def _stream(answer: Answer, reply: Reply, timeouts: Timeouts) -> None:
-    headers, has_length = strip(answer.raw_headers), answer.length is not None
+    headers, has_length = strip(answer.raw_headers, answer.headers), answer.length is not None
     if not has_length:
         headers = [pair for pair in headers if pair[0].lower() != b"content-length"]
     reply.start(answer.status, answer.reason, headers, has_length)
@@ -42,6 +42,8 @@ def _switch_protocols(answer: Answer, exchange: Exchange, admitted: Admitted) ->
         name = admitted.route.upstream.name
         raise Failure(Error.UPSTREAM_BROKEN, f"{name} switched to a protocol nobody asked for")
     exchange.reply.keep_alive = False
-    exchange.reply.start(101, answer.reason, strip(answer.raw_headers) + UPGRADE, True)
+    exchange.reply.start(
+        101, answer.reason, strip(answer.raw_headers, answer.headers) + UPGRADE, True
+    )
     exchange.reply.write(b"", last=True)
     return answer.detach()

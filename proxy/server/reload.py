@@ -41,8 +41,7 @@ class Reloader:
             problems = [f"loading hit a bug: {describe(error)}"]
         for problem in problems:
             log.error(f"reload failed, keeping the old config: {problem}")
-        self._metrics.reload_failures.inc(bool(problems))
-        self._metrics.config_stale.set(bool(problems))
+        self._metrics.count_reload(failed=bool(problems))
 
 
 def _keeping_what_needs_a_restart(new: Config, running: Config) -> Config:

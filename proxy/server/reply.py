@@ -16,6 +16,7 @@ from aiohttp import HttpVersion11, web
 
 from proxy.errors import Failure, Outcome
 from proxy.server.headers import Pairs
+from proxy.upstream.wire import write_soon
 
 _NO_BREAKS = bytes.maketrans(b"\r\n", b"  ")
 
@@ -74,7 +75,7 @@ class Reply:
             lines.append(b"Connection: keep-alive" if self.keep_alive else b"Connection: close")
         self._head = _join(lines)
 
-    def write(self, piece: bytes, last: bool) -> None:
+    def write(self, piece: bytes, last: bool, at_once: bool = False) -> None:
         transport = self._request.transport
         if transport is None or transport.is_closing():
             self.missed = True
@@ -83,7 +84,12 @@ class Reply:
         if self._chunked:
             piece = piece and b"%x\r\n%b\r\n" % (len(piece), piece)
             piece += b"0\r\n\r\n" if last else b""
-        transport.write(self._head + piece)
+        # A handler that has waited for an upstream wakes aiohttp through the loop when it ends,
+        # so a last write that is put off still comes before the connection's next step.
+        if last and not at_once:
+            write_soon(transport, self._head, piece)
+        else:
+            transport.write(self._head + piece)
         self._head = b""
 
     async def drain(self, patience: float) -> None:
@@ -116,7 +122,7 @@ class Reply:
         headers = [(name.encode(), value.encode()) for name, value in own.items()]
         headers.append((b"Content-Length", b"%d" % len(body)))
         self.start(status, "" if status == 499 else HTTPStatus(status).phrase, headers, True)
-        self.write(body if self.has_body(status) else b"", last=True)
+        self.write(body if self.has_body(status) else b"", last=True, at_once=True)
 
     def fail(self, failure: Failure, outcome: Outcome) -> str:
         """Sends the error, and returns its message."""

@@ -4,6 +4,7 @@ import base64
 import binascii
 import hmac
 from collections.abc import Callable
+from functools import partial
 
 from proxy.config.material import Material
 from proxy.config.scheme import Scheme
@@ -24,8 +25,7 @@ def signature_function(scheme: Scheme, material: Material) -> Transform:
 
 def _algorithm(name: str, key: Material) -> Transform:
     if isinstance(key, bytes):
-        digest = name.removeprefix("hmac-")
-        return lambda message: hmac.digest(key, message, digest)
+        return partial(hmac.digest, key, digest=name.removeprefix("hmac-"))
 
     from cryptography.hazmat.primitives.asymmetric import padding, rsa
     from cryptography.hazmat.primitives.hashes import SHA256

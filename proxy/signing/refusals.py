@@ -32,19 +32,23 @@ class Refusal(NamedTuple):
 
 
 class Refusals:
+    """Every answer is checked, so a code's text is looked up and not compared one by one."""
+
     def __init__(self, errors: Errors) -> None:
-        self._by_field: dict[tuple[str, ...], list[tuple[Reason, Code]]] = {}
+        # By field, then by exact text; under None are the codes that have no exact text.
+        self._codes: dict[tuple[str, ...], dict[str | None, list[tuple[Reason, Code]]]] = {}
         for reason in Reason:
             for code in getattr(errors, reason):
-                self._by_field.setdefault(code.field or errors.field, []).append((reason, code))
+                by_text = self._codes.setdefault(code.field or errors.field, {None: []})
+                by_text.setdefault(code.equals, []).append((reason, code))
 
     def recognise(self, status: int, document: object) -> Refusal | None:
-        for field, codes in self._by_field.items():
+        for field, by_text in self._codes.items():
             found = pick(document, field)
-            for value in found or [None] if isinstance(found, list) else [found]:
-                text = str(value) if isinstance(value, str | int) else ""
-                for reason, code in codes:
-                    if _matches(code, status, text):
+            for value in found if isinstance(found, list) and found else [found]:
+                text = str(value) if isinstance(value, (str, int)) else ""
+                for reason, code in by_text.get(text, []) + by_text[None]:
+                    if code.status in (None, status) and text.startswith(code.starts_with or ""):
                         name = value if code.equals else code.starts_with or status
                         assert isinstance(name, str | int)
                         return Refusal(reason, name, code.hint or _HINTS[reason])
@@ -53,12 +57,6 @@ class Refusals:
 
 def listed_codes(errors: Errors) -> list[str]:
     return [code.text or str(code.status) for reason in Reason for code in getattr(errors, reason)]
-
-
-def _matches(code: Code, status: int, text: str) -> bool:
-    if code.equals is not None and code.equals != text:
-        return False
-    return code.status in (None, status) and text.startswith(code.starts_with or "")
 
 
 def pick(document: object, field: Sequence[str]) -> object:

@@ -1,14 +1,14 @@
 """Compiles a template into a function. A caller's text is only ever a value in it."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from operator import itemgetter
 from urllib.parse import unquote_to_bytes
 
 from proxy.config.template import Slot, Template
 from proxy.signing.algorithms import ENCODINGS, Transform
 
-Values = Mapping[str, bytes]
+Values = dict[bytes, bytes]  # by placeholder
 Render = Callable[[Values], bytes]
 
 _FILTERS: dict[str, Transform] = {
@@ -21,19 +21,30 @@ _FILTERS: dict[str, Transform] = {
 
 
 def compile_template(template: Template, sign: Transform) -> Render:
-    steps = [compile_part(part, sign) for part in template.parts]
-    if len(steps) == 1:
-        return steps[0]
-    return lambda values: b"".join([step(values) for step in steps])
+    """Plain placeholders go straight into one % format; the others are worked out first."""
+    layout = b""
+    computed: dict[bytes, Render] = {}
+    for part in template.parts:
+        if isinstance(part, str):
+            layout += part.encode().replace(b"%", b"%%")
+        elif isinstance(part.source, str) and not part.filters:
+            layout += b"%%(%b)b" % part.source.encode()
+        else:
+            name = b"%d" % len(computed)
+            layout += b"%%(%b)b" % name
+            computed[name] = compile_slot(part, sign)
+    if not computed:
+        return layout.__mod__
+    return lambda values: layout % (values | {n: render(values) for n, render in computed.items()})
 
 
-def compile_part(part: str | Slot, sign: Transform) -> Render:
-    if isinstance(part, str):
-        literal = part.encode()
-        return lambda _: literal
-    source = part.source
-    render = itemgetter(source) if isinstance(source, str) else compile_template(source, sign)
-    for spec in part.filters:
+def compile_slot(slot: Slot, sign: Transform) -> Render:
+    source = slot.source
+    render: Render
+    render = (
+        itemgetter(source.encode()) if isinstance(source, str) else compile_template(source, sign)
+    )
+    for spec in slot.filters:
         render = _then(render, _filter(spec, sign))
     return render
 

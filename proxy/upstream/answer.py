@@ -98,8 +98,7 @@ class Answer:
 async def receive(name: str, wire: Wire, pool: Pool, patience: float) -> Answer:
     """The answer to what was just sent. Whatever happens, the connection is accounted for."""
     try:
-        async with asyncio.timeout(patience):
-            return Answer(*await wire.receive(), wire, pool)
+        return Answer(*await wire.receive(patience), wire, pool)
     except BaseException as error:
         pool.discard(wire)
         if not isinstance(error, BROKEN):

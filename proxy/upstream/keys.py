@@ -66,6 +66,8 @@ class Keyring:
 
     def choose(self, refused: Collection[Key]) -> Key:
         """The best key that has not refused this request already."""
+        if len(self.keys) == 1:
+            return self.keys[0]
         return min([key for key in self.keys if key not in refused], key=Key.standing)
 
     def step_back(self, key: Key, hint: str) -> None:

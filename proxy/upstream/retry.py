@@ -19,15 +19,12 @@ class Happened(Enum):
     FINAL = auto()  # any other answer, a refused signature too
 
 
+_NOT_CARRIED_OUT = Happened.NOT_SENT, Happened.CLOCK_REFUSED, Happened.KEY_REFUSED
+
+
 def may_retry(happened: Happened, repeatable: bool) -> bool:
     """A request that is not repeatable goes again only if it was certainly not carried out."""
-    match happened:
-        case Happened.NOT_SENT | Happened.CLOCK_REFUSED | Happened.KEY_REFUSED:
-            return True
-        case Happened.BUSY | Happened.LOST:
-            return repeatable
-        case Happened.FINAL:
-            return False
+    return happened in _NOT_CARRIED_OUT or (repeatable and happened is not Happened.FINAL)
 
 
 def backoff(failures: int, first: float, longest: float) -> float:

@@ -28,6 +28,7 @@ class Attempt(NamedTuple):
     was_sent: bool = True
     refusal: Refusal | None = None
     asked_to_wait: float = 0.0
+    is_denied: bool = False  # the answer says that it was not carried out
 
 
 class Upstream:
@@ -51,20 +52,21 @@ class Upstream:
             params.clear(placing, call.draft)  # refuses an unusable body before any wait
         self._active += 1
         try:
-            last = await self._keep_trying(call)
+            last = await self._attempt(call)
+            if last.happened is not Happened.FINAL:
+                last = await self._keep_trying(call, last)
         finally:
             self._active -= 1
         if isinstance(last.result, Failure):
             raise last.result
         # A refusal speaks for its own attempt only, not for an earlier one that was lost.
-        if not _denies(last) or call.progress.outcome is Outcome.NOT_SENT:
+        if not last.is_denied or call.progress.outcome is Outcome.NOT_SENT:
             call.progress.outcome = Outcome.ANSWERED
         call.progress.refusal = last.refusal
         return last.result
 
-    async def _keep_trying(self, call: Call) -> Attempt:
-        retry = self.settings.retry
-        attempt = standing = await self._attempt(call)
+    async def _keep_trying(self, call: Call, attempt: Attempt) -> Attempt:
+        retry, standing = self.settings.retry, attempt
         while (
             may_retry(attempt.happened, call.repeatable)
             and call.progress.attempts < retry.attempts
@@ -96,7 +98,7 @@ class Upstream:
         except BaseException:
             answer.close()
             raise
-        if _denies(attempt):
+        if attempt.is_denied:
             progress.outcome = outcome_before
         return attempt
 
@@ -151,7 +153,7 @@ class Upstream:
             happened = Happened.BUSY
         else:
             happened = Happened.LOST if answer.broke else Happened.FINAL
-        return Attempt(happened, answer, True, refusal, wait)
+        return Attempt(happened, answer, True, refusal, wait, bool(refusal) or answer.status == 429)
 
     async def _heed(self, refusal: Refusal, call: Call, key: Key, answer: Answer) -> Happened:
         progress = call.progress
@@ -177,9 +179,3 @@ class Upstream:
                 skew = skew if exact is None else exact
             if skew is not None:
                 self.clock.learn(skew, self.settings.clock)
-
-
-def _denies(attempt: Attempt) -> bool:
-    """Whether the answer says that this attempt was not carried out."""
-    answer = attempt.result
-    return isinstance(answer, Answer) and (attempt.refusal is not None or answer.status == 429)

@@ -74,10 +74,10 @@ def test_agrees_with_ccxt(preset, method, params):
     expected = dict(theirs["headers"])
     if preset == "kalshi":  # PSS is salted, so each signature must verify over our message
         pss = padding.PSS(padding.MGF1(SHA256()), 32)
-        for signature in expected["KALSHI-ACCESS-SIGNATURE"], signed.values["signature"]:
+        for signature in expected["KALSHI-ACCESS-SIGNATURE"], signed.values[b"signature"]:
             public = private_key("rsa").public_key()
             public.verify(base64.b64decode(signature), signed.message, pss, SHA256())
-        expected["KALSHI-ACCESS-SIGNATURE"] = signed.values["signature"].decode()
+        expected["KALSHI-ACCESS-SIGNATURE"] = signed.values[b"signature"].decode()
     headers = headers_of(signed)
     del headers["X-REQUEST-ID"]
     assert headers.items() <= expected.items()

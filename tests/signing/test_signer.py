@@ -40,7 +40,7 @@ def test_hmac_with_either_base64_alphabet(digest):
     expected = base64.urlsafe_b64encode(hmac.digest(bytes(range(192, 256)), b"m", digest))
     urlsafe = BASE64_SECRET.replace("+", "-").replace("/", "_").rstrip("=")
     for secret in BASE64_SECRET, urlsafe, f"{BASE64_SECRET[:76]}\n{BASE64_SECRET[76:]}":
-        assert sign(signer(scheme, api_secret=secret), "GET", "/").values["signature"] == expected
+        assert sign(signer(scheme, api_secret=secret), "GET", "/").values[b"signature"] == expected
 
 
 def test_ed25519_from_a_seed():
@@ -76,7 +76,7 @@ def test_stale_parameters_go_and_other_bytes_stay():
     signed = sign(signer("binance"), "POST", target, b"b=%7e&signature=old", FORM)
     assert signed.message == b"a=%2c+&&xtimestamp=2&timestamp=" + NONCE + b"b=%7e"
     query = b"a=%2c+&&xtimestamp=2&timestamp=" + NONCE
-    assert signed.target == b"/o?" + query + b"&signature=" + signed.values["signature"]
+    assert signed.target == b"/o?" + query + b"&signature=" + signed.values[b"signature"]
 
 
 @pytest.mark.parametrize(

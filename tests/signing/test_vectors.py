@@ -5,7 +5,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from proxy.cli import main
+from proxy.cli import commands
 from tests.support.proxies import ROOT, upstream_at, write_config
 
 VECTORS = ROOT.parent / "shared" / "vectors"
@@ -25,7 +25,7 @@ def sign(folder, vector, unix_ms):
     config = write_config(folder, {"upstreams": {"u": upstream}})
     arguments = [vector["method"], vector["target"], "--data", vector["body"], "--json"]
     result = CliRunner().invoke(
-        main, ["sign", *arguments, "--timestamp", unix_ms, "--config", config]
+        commands, ["sign", *arguments, "--timestamp", unix_ms, "--config", config]
     )
     assert result.exit_code == 0, result.output
     return json.loads(result.stdout)

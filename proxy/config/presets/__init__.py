@@ -1,20 +1,21 @@
 """The schemes that ship with the proxy, in the same YAML that users write."""
 
-from importlib.resources import files
+from pathlib import Path
 
 from proxy.config.document import Tree, parse
 from proxy.config.problems import suggest
 
+_FOLDER = Path(__file__).parent
+
 
 def names() -> list[str]:
-    entries = (entry.name for entry in files(__name__).iterdir())
-    return sorted(name.removesuffix(".yaml") for name in entries if name.endswith(".yaml"))
+    return sorted(file.stem for file in _FOLDER.glob("*.yaml"))
 
 
 def source(name: str) -> str:
     if name not in names():
         raise ValueError(f"names no preset; {suggest(name, names())}")
-    return files(__name__).joinpath(f"{name}.yaml").read_text("utf-8")
+    return (_FOLDER / f"{name}.yaml").read_text("utf-8")
 
 
 def extend(scheme: dict[str, Tree]) -> dict[str, Tree]:
