@@ -40,7 +40,7 @@ def split(target: str) -> tuple[str, str | None]:
 
 
 def route(by_prefix: Mapping[str, T], path: str) -> tuple[T, str]:
-    """What is mounted at the longest prefix, and the path after it. /okx does not match /okxy."""
+    """What is mounted at the longest prefix, and the path after it. /a does not match /ab."""
     for prefix in sorted(by_prefix, key=len, reverse=True):
         if path == prefix or path.startswith(f"{prefix}/"):
             return by_prefix[prefix], path[len(prefix) :] or "/"

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 from urllib.parse import parse_qsl, unquote_plus
 
-from proxy.signing.draft import Draft
+from proxy.signing.draft import FORM, Draft
 
 Record = dict[str, Any]
 
@@ -13,6 +13,7 @@ VERSION = 1
 MAX_PATH = 2048
 MAX_PAYLOAD = 64 * 1024
 _MAX_VALUE = 256
+_MAX_NAME = 64
 _MAX_NAMES = 100
 
 
@@ -22,7 +23,7 @@ def clip(text: str, limit: int) -> str:
 
 def query_names(query: str) -> list[str]:
     names = (field.partition("=")[0] for field in query.split("&") if field)
-    return [clip(unquote_plus(name), _MAX_VALUE) for name in dict.fromkeys(names)][:_MAX_NAMES]
+    return [clip(unquote_plus(name), _MAX_NAME) for name in dict.fromkeys(names)][:_MAX_NAMES]
 
 
 def fields(draft: Draft, wanted: Collection[str]) -> Record:
@@ -30,7 +31,7 @@ def fields(draft: Draft, wanted: Collection[str]) -> Record:
     found: Record = _form(draft.query or b"")
     if draft.opens_like_json:
         found |= _json_object(draft.body)
-    elif draft.is_form:
+    elif draft.is_labelled(FORM):
         found |= _form(draft.body)
     return {name: _loggable(found[name]) for name in wanted if name in found}
 

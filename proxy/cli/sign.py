@@ -48,7 +48,9 @@ def sign(
         path, query = split(target)
         upstream, path = _upstream_for(config, name, path)
         raw_query = None if query is None else query.encode()
-        draft = Draft(method.upper(), path.encode(), raw_query, _body(data), "", str(uuid.uuid4()))
+        draft = Draft(
+            method.upper(), path.encode(), raw_query, _body(data), None, str(uuid.uuid4())
+        )
         signed = Signer(upstream, upstream.keys[0]).sign(draft, unix_ms)
     except Failure as failure:
         raise click.UsageError(failure.message) from None

@@ -4,6 +4,7 @@ It is built from the parser's events, because YAML's own types would turn the se
 `no` into other values. Errors give a line and a column: PyYAML's messages quote the line.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -37,11 +38,15 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
     unclosed = "quoted scalar" in (error.context or "") or "simple key" in (error.context or "")
     mark = error.context_mark if unclosed else error.problem_mark
     assert mark is not None
-    line = "".join(text.split("\n")[mark.line : mark.line + 1])
+    lines = text.split("\n")[: mark.line + 1]
+    line = lines[-1]
+    for number, earlier in enumerate(lines, 1):  # it does its harm lines before YAML notices
+        if re.match(r"[ -]*(?:\w+:)?\xa0", earlier):
+            return f"{name}:{number}: not valid YAML; replace the no-break space with a plain one"
     if "\t" in line:
         advice = "use spaces, not tabs"
-    elif "\xa0" in line:
-        advice = "replace the no-break space with a plain one"
+    elif line.startswith("```"):
+        advice = "remove the Markdown fence"
     elif "${" in line and "flow" in (error.context or ""):
         advice = 'inside {...} or [...], write a variable in quotes: "${NAME}"'
     else:

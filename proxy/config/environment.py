@@ -28,9 +28,7 @@ class Environment:
         if not tree.get("upstreams") and self._get("UPSTREAM"):
             self._upstream(tree)
         if not tree.get("callers") and (networks := self._list("ALLOW_FROM")):
-            local: Tree = {"from": ["localhost", "unix"]}
-            callers: Tree = {"local": local, "network": {"from": networks}}
-            self._put(tree, ("callers",), callers, "ALLOW_FROM")
+            self._put(tree, ("callers",), {"network": {"from": networks}}, "ALLOW_FROM")
 
     def _audit(self, tree: dict[str, Tree]) -> None:
         audit = tree["audit"] = tree.get("audit") or {}
@@ -52,15 +50,17 @@ class Environment:
             self._put(key, trail, self._secret(variable), variable)
 
     def _put(self, parent: dict[str, Tree], trail: Trail, value: "Tree | None", name: str) -> None:
-        if value:
+        if value is not None:
             parent[str(trail[-1])] = value
             self._problems.move(trail, PREFIX + name)
 
     def _get(self, name: str) -> Text | None:
-        return self._variables.get(PREFIX + name)
+        """An empty variable counts as unset, which is how templates leave one out."""
+        return self._variables.get(PREFIX + name) or None
 
-    def _list(self, name: str) -> list[Tree]:
-        return [item.strip() for item in (self._get(name) or "").split(",") if item.strip()]
+    def _list(self, name: str) -> list[Tree] | None:
+        items = (self._get(name) or "").split(",")
+        return [item.strip() for item in items if item.strip()] or None
 
     def _path(self, name: str) -> str | None:
         """A variable's path starts at the working directory, not at the config file's folder."""
@@ -71,6 +71,7 @@ class Environment:
         value, file = self._get(name), self._path(f"{name}_FILE")
         if value and file:
             raise ConfigError(f"{PREFIX}{name} and {PREFIX}{name}_FILE are both set; keep one")
-        if value == "" and name == "CHAIN_KEY" and not file:
-            raise ConfigError(f"{PREFIX}{name} is empty")
-        return {"file": file} if file else value
+        if file:
+            return {"file": file}
+        # An empty secret is passed on, to be refused; but most schemes have no passphrase.
+        return value if name == "PASSPHRASE" else self._variables.get(PREFIX + name)

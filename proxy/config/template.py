@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
 
@@ -43,9 +43,11 @@ class Slot:
 class Template:
     text: str
     parts: tuple[str | Slot, ...]
+    written: str = field(default="", compare=False)
 
     def __str__(self) -> str:
-        return self.text
+        """With `${NAME}` left as it was, since its value may be some other secret."""
+        return self.written or self.text
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -87,7 +89,7 @@ def parse_template(text: str) -> Template:
             raise ValueError(f"has a lone {token[0]}; write it twice to mean the character")
         else:
             parts.append(token[0][0] if token[0] in ("{{", "}}") else token[0])
-    return Template(str(text), tuple(parts))
+    return Template(str(text), tuple(parts), getattr(text, "written", ""))
 
 
 def _parse_slot(text: str) -> Slot:

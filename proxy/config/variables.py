@@ -17,10 +17,11 @@ class Text(str):
     """A value that remembers where it came from, for `check` to show in place of a secret."""
 
     origin: str
+    written: str  # before its variables were filled in
 
-    def __new__(cls, value: str, origin: str) -> "Text":
+    def __new__(cls, value: str, origin: str, written: str = "") -> "Text":
         text = super().__new__(cls, value)
-        text.origin = origin
+        text.origin, text.written = origin, written
         return text
 
 
@@ -64,7 +65,7 @@ def interpolate(text: str, variables: Variables, place: str) -> Text:
         origins.append(value.origin)
         return value
 
-    return Text(_REFERENCE.sub(replace, text), ", ".join(origins) or place)
+    return Text(_REFERENCE.sub(replace, text), ", ".join(origins) or place, text)
 
 
 def expand(tree: Tree, variables: Variables, problems: Problems, trail: Trail = ()) -> Tree:

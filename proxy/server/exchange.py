@@ -85,7 +85,7 @@ class Exchange:
             admitted.path.encode(),
             None if query is None else query.encode(),
             body,
-            request.headers.get("Content-Type", ""),
+            request.headers.get("Content-Type"),
             self.record["request_id"],
         )
         self._note_content(draft)

@@ -12,12 +12,11 @@ class Draft(NamedTuple):
     path: bytes  # after the prefix, and without the upstream's base path
     query: bytes | None  # None when there is no question mark
     body: bytes
-    content_type: str
+    content_type: str | None
     request_id: str
 
-    @property
-    def is_form(self) -> bool:
-        return self.content_type.lower().startswith(FORM)
+    def is_labelled(self, kind: str) -> bool:
+        return kind in (self.content_type or "").lower()
 
     @property
     def opens_like_json(self) -> bool:

@@ -23,13 +23,13 @@ def clear(params: Params, draft: Draft) -> Draft:
     draft = draft._replace(query=draft.query and _form_without(draft.query, names))
     if params.place == "query":
         # Servers read a form's fields and the query's as one set.
-        is_form = draft.is_form and not draft.opens_like_json
+        is_form = draft.is_labelled(FORM) and not draft.opens_like_json
         return draft._replace(body=_form_without(draft.body, names)) if is_form else draft
     if _has_no_body(draft):
         return draft
-    if draft.opens_like_json or (not draft.body and "json" in draft.content_type.lower()):
+    if draft.opens_like_json or (not draft.body and draft.is_labelled("json")):
         body, content_type = _json_without(draft.body or b"{}", params.set), JSON
-    elif re.search(rb"[\x00-\x08]", draft.body) or "multipart/" in draft.content_type.lower():
+    elif re.search(rb"[\x00-\x08]", draft.body) or draft.is_labelled("multipart/"):
         raise _unusable_body()
     else:
         body, content_type = _form_without(draft.body, names), FORM

@@ -67,7 +67,7 @@ class Signer:
             group = self._params_after if "signature" in template.names else self._params_before
             group.append((name, render))
             self._params_hold_credential |= bool(template.names & _CREDENTIALS)
-        self._sets_request_id = "x-request-id" in map(str.lower, scheme.headers)
+        self._header_names = {name.lower() for name in scheme.headers}
 
     def sign(self, request: Draft, unix_ms: int) -> Signed:
         placing = self._scheme.params
@@ -95,9 +95,9 @@ class Signer:
             pairs = [(name, render(values)) for name, render in self._params_after]
             draft = params.add(placing, draft, pairs, first=False)
         headers = [(name, render(values)) for name, render in self._headers]
-        if not self._sets_request_id:
+        if "x-request-id" not in self._header_names:
             headers.append((b"X-REQUEST-ID", values[b"request_id"]))
-        if draft.body and not request.content_type:
+        if draft.body and request.content_type is None and "content-type" not in self._header_names:
             headers.append((b"Content-Type", (draft.content_type or JSON).encode()))
         target = self._base + draft.path + (b"" if draft.query is None else b"?" + draft.query)
         return Signed(target, headers, draft.body, message, values, timestamp, template)

@@ -107,7 +107,7 @@ async def _signed_get(upstream: Upstream, key: Key, target: str | None) -> Findi
         upstream.name, once, upstream.pool, upstream.clock, Keyring(upstream.name, [key])
     )
     path, mark, query = target.encode().partition(b"?")
-    draft = Draft("GET", path, query if mark else None, b"", "", str(uuid.uuid4()))
+    draft = Draft("GET", path, query if mark else None, b"", None, str(uuid.uuid4()))
     call = Call(draft, OWN_HEADERS, True, _Doctor(), Progress())
     try:
         answer = await alone.deliver(call)

@@ -10,6 +10,7 @@ from collections import deque
 from contextlib import suppress
 
 from proxy.config import upstream as settings
+from proxy.diagnostics import log
 from proxy.errors import Error, Failure
 from proxy.upstream.gate import Gate
 from proxy.upstream.retry import backoff
@@ -105,9 +106,12 @@ class Pool:
             failures = failures + 1 if time.monotonic() - opened_at < _SHORT_LIVED else 0
             if failures:
                 await asyncio.sleep(backoff(failures, *_RECONNECT))
-            with suppress(Failure):
+            try:
                 for _ in range(self._settings.warm_connections - self._warm_count()):
                     self._keep(await self._dial())
+            except Failure as failure:
+                if not failures:
+                    log.warning(f"cannot keep a connection warm: {failure.message}")
             opened_at = time.monotonic()
 
     def _warm_count(self) -> int:

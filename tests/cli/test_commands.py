@@ -74,6 +74,12 @@ def test_check_masks_secrets_and_names_their_source(tmp_path):
     assert (upstream["scheme"], upstream["retry"]["backoff"]) == ("taker", "100ms")
 
 
+def test_check_does_not_fill_in_a_schemes_variables(tmp_path):
+    scheme = {"extends": "taker", "headers": {"X-Gateway": "Bearer ${TOKEN}"}}
+    config = write_config(tmp_path, {"upstreams": {"u": upstream_at("https://a", scheme=scheme)}})
+    assert "X-Gateway: Bearer ${TOKEN}" in run("check", "--config", config, TOKEN="canary").stdout
+
+
 def test_sign_follows_prefixes_and_keeps_a_files_bytes(tmp_path):
     upstreams = {
         name: upstream_at(f"https://a.example/{name}", prefix=f"/to-{name}") for name in "ab"

@@ -192,6 +192,8 @@ BOMB = "a: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n
         (BASE + "---\nlisten: x\n", "second document"),
         (BASE + "\tlisten: x\n", "not tabs"),
         (BASE + "audit: {chain_key: ${A}}\n", 'in quotes: "${NAME}"'),
+        (BASE.replace("url: ", "url:\xa0"), "c.yaml:3: not valid YAML; replace the no-break space"),
+        (f"```yaml\n{BASE}```\n", "Markdown fence"),
         (BOMB, "too large"),
         ("a: " + "[" * 5000, "nested"),
         ("a: &a [*a]", "alias"),
@@ -263,6 +265,7 @@ def test_environment_mistakes_name_the_variable():
     assert missing.startswith("SIGNING_PROXY_PASSPHRASE: ")
     [empty] = problems(**THREE | {"SIGNING_PROXY_API_SECRET": ""})
     assert empty.startswith("SIGNING_PROXY_API_SECRET: ")
+    assert "is empty" in empty
     assert "both set" in problems(**THREE, SIGNING_PROXY_API_KEY_FILE="k")[0]
 
 
@@ -277,6 +280,7 @@ def test_environment_overrides_and_paths():
     assert config.audit.file == Path.cwd() / "log"
     assert list(map(str, config.listen)) == ["0.0.0.0:1", "[::]:2"]
     assert list(map(str, config.callers["network"].sources)) == ["10.0.0.0/8", "fd00::/8"]
+    assert list(config.callers) == ["network"]
 
 
 def test_secret_from_a_pipe_survives_a_reload():

@@ -147,9 +147,17 @@ async def test_exactly_these_headers_arrive(proxy, upstream):
     assert (seen.header("x-api-key"), seen.header("content-type")) == (KEY, "application/json")
 
 
-async def test_callers_content_type_stays(proxy, upstream):
-    await proxy.call("POST", FILL, b"a=1", {"content-type": "text/plain"})
-    assert upstream.requests[0].header("content-type") == "text/plain"
+@pytest.mark.parametrize("content_type", ["text/plain", ""])
+async def test_callers_content_type_stays(proxy, upstream, content_type):
+    await proxy.call("POST", FILL, b"a=1", {"content-type": content_type})
+    assert upstream.requests[0].header("content-type") == content_type
+
+
+async def test_headers_that_a_scheme_sets_are_not_doubled(start, upstream):
+    headers = {"Content-Type": "text/csv", "X-Request-Id": "our-{request_id}"}
+    proxy = await start(scheme={"extends": "taker", "headers": headers})
+    await proxy.call("POST", FILL, b"a", {"X-Request-ID": "1"})
+    assert [upstream.requests[0].header(name) for name in headers] == ["text/csv", "our-1"]
 
 
 async def test_exactly_these_headers_come_back(proxy, upstream):

@@ -45,7 +45,9 @@ def signer(scheme, **key):
 
 def sign(signer, method, target, body=b"", content_type="", now=NOW):
     path, mark, query = target.encode().partition(b"?")
-    return signer.sign(Draft(method, path, query if mark else None, body, content_type, "id"), now)
+    return signer.sign(
+        Draft(method, path, query if mark else None, body, content_type or None, "id"), now
+    )
 
 
 def headers_of(signed):
