@@ -1,0 +1,27 @@
+# The app shares the proxy's network namespace, so it calls localhost:8080 and nothing else can.
+# Put the credentials in secrets/api_key and secrets/api_secret, readable by user 10001.
+services:
+  signing-proxy:
+    build: ..
+    environment:
+      SIGNING_PROXY_UPSTREAM: https://taker.example.com
+      SIGNING_PROXY_API_KEY_FILE: /run/secrets/api_key
+      SIGNING_PROXY_API_SECRET_FILE: /run/secrets/api_secret
+    secrets: [api_key, api_secret]
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    stop_grace_period: 35s  # more than shutdown.delay and shutdown.grace together
+    restart: unless-stopped
+
+  app:
+    image: your-app
+    network_mode: service:signing-proxy
+    environment:
+      TAKER_URL: http://localhost:8080
+    depends_on:
+      signing-proxy: {condition: service_healthy}
+
+secrets:
+  api_key: {file: secrets/api_key}
+  api_secret: {file: secrets/api_secret}

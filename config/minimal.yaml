@@ -1,0 +1,6 @@
+upstreams:
+  taker:
+    url: https://taker.example.com
+    keys:
+      - api_key: ${TAKER_API_KEY}
+        api_secret: ${TAKER_API_SECRET}

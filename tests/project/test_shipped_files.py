@@ -1,0 +1,70 @@
+import shutil
+import subprocess
+import sys
+
+import jsonschema
+import kubernetes_validate
+import pytest
+import yaml
+
+from proxy.audit import reader
+from proxy.audit.summary import summarise
+from proxy.audit.verify import verify
+from proxy.config.load import Sources, load
+from proxy.config.model import Config
+from proxy.config.schema import json_schema
+from tests.support.docs import variables_of
+from tests.support.proxies import ROOT, load_config
+
+CONFIG, RELEASED = ROOT / "config", ROOT / "tests/data/v1"
+
+
+@pytest.mark.parametrize(
+    "path",
+    [CONFIG / "minimal.yaml", CONFIG / "full.yaml", RELEASED / "config.yaml"],
+    ids=lambda p: p.name,
+)
+def test_config_loads_and_fits_the_schema(path):
+    text = path.read_text()
+    assert "taker" in load(Sources(path, environ=variables_of(text)), Config).upstreams
+    document = yaml.safe_load(text.replace("expires: ", "expires: !!str "))
+    jsonschema.validate(document, json_schema())
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(document | {"lisen": "x"}, json_schema())
+
+
+def test_env_example_loads():
+    config = load(Sources(env_file=CONFIG / ".env.example", environ={}), Config)
+    assert config.upstreams["taker"].url.port == 9000
+
+
+def test_released_audit_log_opens_whole():
+    log = [RELEASED / "audit.jsonl"]
+    assert verify(reader.read(log), "frozen").records == 12
+    report = summarise(reader.read(log))
+    assert (report["requests"], [one["request_id"] for one in report["not_known"]]) == (4, ["r2"])
+
+
+def test_kubernetes_manifests(tmp_path):
+    config_map, deployment = yaml.safe_load_all((CONFIG / "kubernetes.yaml").read_text())
+    for manifest in config_map, deployment:
+        kubernetes_validate.validate(
+            manifest, kubernetes_validate.utils.latest_version(), strict=True
+        )
+    for name in "api_key", "api_secret", "chain_key":
+        (tmp_path / name).write_text(name)
+    settings = yaml.safe_load(config_map["data"]["config.yaml"].replace("/etc/taker/", ""))
+    [sidecar] = deployment["spec"]["template"]["spec"]["initContainers"]
+    [admin] = load_config(tmp_path, settings).admin_listen
+    assert sidecar["readinessProbe"]["httpGet"]["port"] == admin.port
+
+
+def test_compose_file():
+    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
+    assert subprocess.run([*check, CONFIG / "compose.yaml"]).returncode == 0
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
+def test_alerts_fire():
+    rules = ROOT / "tests/data/alerts_test.yaml"
+    assert subprocess.run(["promtool", "test", "rules", rules]).returncode == 0
