@@ -1,10 +1,9 @@
 import asyncio
+import os
 import secrets
-import tempfile
 import urllib.request
 from contextlib import AsyncExitStack
-from pathlib import Path
-from typing import TextIO
+from io import FileIO
 
 import click
 
@@ -38,17 +37,28 @@ async def _demo(once: bool) -> None:
     async with AsyncExitStack() as stack:
         sockets = stack.enter_context(listening([TcpAddress("127.0.0.1", 0)]))
         await stack.enter_async_context(sandbox.serving(sockets))
-        log = Path(stack.enter_context(tempfile.TemporaryDirectory()), "audit.jsonl")
-        variables = {"UPSTREAM": f"http://{address_of(sockets[0])}", "AUDIT_FILE": str(log)}
+        log, records = _pipe(stack)
+        variables = {"UPSTREAM": f"http://{address_of(sockets[0])}", "AUDIT_FILE": log}
         url = await _start_proxy(stack, variables | {"API_KEY": key, "API_SECRET": secret})
-        records = stack.enter_context(log.open(encoding="utf-8"))
         for target, body in _LOCK, _LIST, _FILL:
             await _call(url + target, body, sandbox, records)
         _heading("Try it" + (" (without --once, the proxy stays up)" if once else "; Ctrl-C stops"))
         click.echo(f"curl {url}{_LOCK[0]} -H 'Content-Type: application/json' -d '{_LOCK[1]}'\n")
         while not once and not stop.is_set():
             await asyncio.sleep(0.1)
-            _show_news(sandbox, records.read())
+            _show_news(sandbox, _read(records))
+
+
+def _pipe(stack: AsyncExitStack) -> tuple[str, FileIO]:
+    """A path for the audit log and its other end, so that the demo needs no writable disk."""
+    reading, writing = os.pipe()
+    os.set_blocking(reading, False)
+    stack.callback(os.close, writing)
+    return f"/dev/fd/{writing}", stack.enter_context(FileIO(reading))
+
+
+def _read(records: FileIO) -> str:
+    return (records.readall() or b"").decode(errors="replace")
 
 
 async def _start_proxy(stack: AsyncExitStack, variables: dict[str, str]) -> str:
@@ -64,14 +74,14 @@ async def _start_proxy(stack: AsyncExitStack, variables: dict[str, str]) -> str:
         return await start(0)
 
 
-async def _call(url: str, body: str, sandbox: Sandbox, records: TextIO) -> None:
+async def _call(url: str, body: str, sandbox: Sandbox, records: FileIO) -> None:
     _heading("A service sends, unsigned")
     click.echo(f"{'POST' if body else 'GET'} {url} {body}")
     answer = await asyncio.to_thread(_fetch, url, body)
     news = ""
     while '"event":"request"' not in news:
         await asyncio.sleep(0.01)
-        news += records.read()
+        news += _read(records)
     _show_news(sandbox, news)
     _heading("The service gets")
     click.echo(f"{answer}\n")
