@@ -70,6 +70,11 @@ class Keyring:
             return self.keys[0]
         return min([key for key in self.keys if key not in refused], key=Key.standing)
 
+    def is_replaced(self, key: Key, refused: Collection[Key]) -> bool:
+        """Whether `key` has stepped back and one that has not would now be chosen."""
+        now = time.monotonic()
+        return key.back_until > now and self.choose(refused).back_until <= now
+
     def step_back(self, key: Key, hint: str) -> None:
         was_usable = key.back_until <= time.monotonic()
         key.back_until = time.monotonic() + STEP_BACK

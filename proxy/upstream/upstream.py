@@ -82,10 +82,9 @@ class Upstream:
 
     async def _attempt(self, call: Call) -> Attempt:
         progress = call.progress
-        key = self.keyring.choose(progress.refused_keys)
         outcome_before, signed_before = progress.outcome, progress.signed
         try:
-            answer = await self._exchange(call, key)
+            key, answer = await self._exchange(call)
         except Failure as failure:
             if progress.signed is not signed_before:
                 return Attempt(Happened.LOST, failure)
@@ -102,25 +101,30 @@ class Upstream:
             progress.outcome = outcome_before
         return attempt
 
-    async def _exchange(self, call: Call, key: Key) -> Answer:
+    async def _exchange(self, call: Call) -> tuple[Key, Answer]:
         """Every wait, then the signature, the request and the head of its answer."""
-        account, patience = key.account, self.settings.timeouts.response
+        progress, patience = call.progress, self.settings.timeouts.response
         in_turn = self.settings.scheme.timestamp.increasing
         while True:
+            key = self.keyring.choose(progress.refused_keys)
+            account = key.account
             await account.limiter.take(self.settings.rate_limit, key.budget)
             await call.sender.announce(key.name)
             if in_turn:
                 await account.turn.enter(patience)
             try:
                 wire = await self.pool.take()
-                if account.limiter.is_paused:  # by a 429 that came while this request waited
+                # While this request waited, others may have had the key paused or refused.
+                if account.limiter.is_paused or self.keyring.is_replaced(
+                    key, progress.refused_keys
+                ):
                     self.pool.give_back(wire)
                     continue
                 self._sign_and_send(call, key, wire)
                 try:
-                    return await receive(self.name, wire, self.pool, patience)
+                    return key, await receive(self.name, wire, self.pool, patience)
                 finally:
-                    call.progress.upstream_seconds += time.monotonic() - call.progress.sent_at
+                    progress.upstream_seconds += time.monotonic() - progress.sent_at
             finally:
                 if in_turn:
                     account.turn.leave()

@@ -5,7 +5,7 @@ from email.utils import formatdate
 
 import pytest
 
-from tests.support.http import coded, response
+from tests.support.http import Held, coded, response, until
 from tests.support.proxies import FILL, KEY, MAIN, SPARE
 
 ORDER = b'{"order_hash":"0x1","fill_quantity":"1"}'
@@ -98,6 +98,16 @@ async def test_standby_takes_over_and_stays_until_a_reload(start, sandbox, fault
     await fill(proxy)
     assert [record["key"] for record in await proxy.records(5)] == ["spare"] * 4 + ["main"]
     assert said().count("spare takes over") == 1
+
+
+async def test_queued_requests_do_not_try_a_key_that_was_just_refused(start, upstream):
+    proxy = await start(keys=[MAIN, SPARE], max_connections=1)
+    upstream.script = [held := Held(coded(10010010))]
+    fills = asyncio.gather(*(fill(proxy) for _ in range(5)))
+    await until(lambda: len(proxy.events("sending")) == 5)
+    held.release.set()
+    assert await fills == [0] * 5
+    assert [seen.header("x-api-key") for seen in upstream.requests].count(KEY) == 1
 
 
 async def test_first_key_is_tried_again_after_the_pause(start, upstream, monkeypatch):
