@@ -4,7 +4,6 @@ The chain moves on only over lines that were written whole, so a failed write le
 """
 
 import fcntl
-import mmap
 import os
 import stat
 import time
@@ -12,7 +11,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from proxy.audit.chain import Sealer, read_seal
+from proxy.audit.chain import Sealer
+from proxy.audit.ending import ending_of, last_before_rotation
 from proxy.diagnostics import write_some
 from proxy.errors import StartError
 
@@ -95,19 +95,12 @@ class Sink:
         return stat.S_ISREG(named.st_mode) and not named.st_size and self._link.seq > 0
 
     def _resume(self, path: Path) -> None:
-        """Takes up the chain where the file leaves it, if it was sealed as we would seal it."""
-        if not path.is_file() or not path.stat().st_size:
-            return
-        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as log:
-            self._mid_line = log[-1:] != b"\n"
-            end = len(log)
-            while end > 0:
-                start = log.rfind(b"\n", 0, end) + 1
-                if seal := read_seal(log[start:end]):
-                    self._link = seal.link if self._sealer.holds(seal) else self._link
-                    return
-                self.torn_bytes += end - start
-                end = start - 1
+        """Takes up the chain where it was left, if it was sealed as we would seal it."""
+        end = ending_of(path)
+        self.torn_bytes, self._mid_line = end.torn_bytes, end.mid_line
+        seal = end.seal if end.seal or end.torn_bytes else last_before_rotation(path)
+        if seal and self._sealer.holds(seal):
+            self._link = seal.link
 
 
 def _open(path: Path) -> int:

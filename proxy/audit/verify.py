@@ -84,6 +84,8 @@ def _check_order(line: Line, seal: Seal, verdict: Verdict, partial: bool) -> Non
                 "(--partial accepts an excerpt)",
             )
         verdict.notes.append(f"{line.place}: starts at record {seq}; earlier ones were not given")
+    elif last is None and verdict.chains:
+        verdict.notes.append(f"{line.place}: a new chain starts; nothing ties it to those before")
     elif last and seq > last.seq + 1:
         raise Broken(line, f"record {last.seq + 1} should be here: it was removed or moved")
     elif last and seq <= last.seq:

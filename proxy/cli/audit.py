@@ -41,6 +41,8 @@ def verify_command(sources: Sources, files: tuple[Path, ...], partial: bool) -> 
         sys.exit(1)
     for note in verdict.notes:
         click.echo(printable(note))
+    if not verdict.records:
+        raise click.ClickException("there are no records to verify")
     click.echo(f"intact: {verdict.records} records")
     for link in verdict.chains.values():
         click.echo(f"chain {link.chain.decode()} ends at seq {link.seq}, mac {link.mac.decode()}")

@@ -115,6 +115,16 @@ def test_rotated_files_in_any_order(tmp_path):
         verify(reader.read(files[::2]), "k")
 
 
+@pytest.mark.parametrize(("last_event", "chains"), [("stopped", 1), ("request", 2)])
+def test_rotation_between_two_runs(tmp_path, last_event, chains):
+    sink = open_sink(log := tmp_path / "log")
+    sink.append([render("started", {}), render(last_event, {})])
+    sink.close()
+    old = log.rename(tmp_path / "log.1").read_bytes().splitlines(keepends=True)
+    verdict = check(old + one_run(log))
+    assert (len(verdict.chains), len(verdict.notes)) == (chains, chains - 1)
+
+
 def test_excerpt_needs_partial(lines, key):
     assert check(lines[2:], key, partial=True).records == 6
 

@@ -145,6 +145,7 @@ async def test_tampering_is_named_across_a_restart(spawn, tmp_path, upstream):
         1,
         "audit.jsonl:3",
     )
+    assert verdict([])[0] == 1
     assert verdict(lines[:1] + lines[4:]) == (1, "audit.jsonl:2")
 
 
