@@ -5,6 +5,7 @@ sets no deadline for a head.
 """
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
@@ -22,6 +23,9 @@ from proxy.server.handler import Handler
 
 # Long, because a caller that reuses a connection just as it closes cannot tell what was sent.
 IDLE = 3600.0
+
+# The parser's other messages hold the offending line.
+_QUOTES_NOTHING = re.compile(r"(?:Duplicate|Missing) '[A-Za-z-]+' header|Too many headers")
 
 Dispatch = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 
@@ -108,7 +112,9 @@ class _Connection(RequestHandler):
         elif isinstance(exc, InvalidURLError):
             failure = Failure(Error.BAD_REQUEST, NOT_ENCODED)
         elif status == 400:
-            failure = Failure(Error.BAD_REQUEST, f"not valid HTTP/1.1 ({type(exc).__name__})")
+            cause = _QUOTES_NOTHING.match(message or "")
+            detail = cause[0] if cause else type(exc).__name__
+            failure = Failure(Error.BAD_REQUEST, f"not valid HTTP/1.1: {detail}")
         else:
             self.log_exception(exc_info=exc)
             raise ConnectionError  # on which aiohttp closes the connection

@@ -8,6 +8,10 @@ from proxy.server.reply import Reply
 from proxy.upstream.answer import Answer
 from proxy.upstream.wire import Wire
 
+_LOOK_FOR_CALLER = 0.25  # one who leaves a quiet stream must not keep its connection busy
+_CALLER_LEFT = "the caller left, or stopped reading, before the answer ended"
+_BROKE_OFF = "the answer broke off, or stalled for longer than timeouts.response"
+
 
 async def relay(answer: Answer, exchange: Exchange, admitted: Admitted) -> Wire | None:
     """Returns the upstream's connection if it has become a WebSocket."""
@@ -17,10 +21,9 @@ async def relay(answer: Answer, exchange: Exchange, admitted: Admitted) -> Wire 
         await _stream(answer, exchange.reply, admitted.route.upstream.settings.timeouts)
     finally:
         answer.close()
-    if answer.broke:
-        exchange.cut_short("the answer broke off, or stalled for longer than timeouts.response")
-    elif not answer.is_complete:
-        exchange.cut_short("the caller left, or stopped reading, before the answer ended")
+    if not answer.is_complete:
+        caller_left = exchange.reply.caller_left and not answer.broke
+        exchange.cut_short(_CALLER_LEFT if caller_left else _BROKE_OFF)
     return None
 
 
@@ -30,10 +33,15 @@ async def _stream(answer: Answer, reply: Reply, timeouts: Timeouts) -> None:
         headers = [pair for pair in headers if pair[0].lower() != b"content-length"]
     reply.start(answer.status, answer.reason, headers, has_length)
     reply.write(answer.start, last=answer.is_complete)
+    silence, step = 0.0, min(timeouts.response, _LOOK_FOR_CALLER)
     while not (answer.is_complete or answer.broke or reply.caller_left):
-        piece = await answer.next_piece(timeouts.response)
-        reply.write(piece, last=answer.is_complete)
-        await reply.drain(timeouts.idle)
+        piece = await answer.next_piece(step)
+        if piece is not None:
+            silence = 0.0
+            reply.write(piece, last=answer.is_complete)
+            await reply.drain(timeouts.idle)
+        elif (silence := silence + step) >= timeouts.response:
+            return
 
 
 def _switch_protocols(answer: Answer, exchange: Exchange, admitted: Admitted) -> Wire:

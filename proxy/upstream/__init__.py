@@ -2,7 +2,7 @@
 
     upstream, call            attempts: wait, sign, send, and decide by `retry`
     answer, peek              what came back, and whether it is a refusal
-    pool, wire, head, gate    connections
+    pool, wire, protocol, head, gate   connections
     keys, rate, shared_rate   which key signs, and when
     clock, server_time        the upstream's time
     diagnosis                 the checks behind `doctor`

@@ -1,7 +1,6 @@
 """An upstream's answer: its head, and a body that is read piece by piece."""
 
 import asyncio
-from contextlib import suppress
 
 from aiohttp import StreamReader
 from aiohttp.http import RawResponseMessage
@@ -46,20 +45,20 @@ class Answer:
 
     async def read_ahead(self, deadline: float) -> bool:
         """Adds the next piece to `start`. False if none came, by the loop's `deadline`."""
-        before = len(self.start)
-        with suppress(TimeoutError):
-            async with asyncio.timeout_at(deadline):
-                self.start += await self._read()
-        return len(self.start) > before
+        piece = await self.next_piece(deadline - asyncio.get_running_loop().time())
+        self.start += piece or b""
+        return bool(piece)
 
-    async def next_piece(self, patience: float) -> bytes:
-        """What follows `start`. Empty at the end, where either `is_complete` or `broke` is set."""
+    async def next_piece(self, patience: float) -> bytes | None:
+        """What follows `start`; None if nothing came in time.
+
+        Empty at the end, where either `is_complete` or `broke` is set.
+        """
         try:
             async with asyncio.timeout(patience):
                 return await self._read()
         except TimeoutError:
-            self._break()
-            return b""
+            return None
 
     def detach(self) -> Wire:
         """After a 101 the connection is the caller's, and no longer takes a place in the pool."""

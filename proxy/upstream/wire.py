@@ -1,4 +1,4 @@
-"""One connection to an upstream: every use of aiohttp's undocumented client side is here.
+"""One connection to an upstream: with `protocol`, our use of aiohttp's undocumented client side.
 
 `ClientSession` would resend, follow redirects, keep cookies and requote. So aiohttp only dials
 (DNS, TLS, CONNECT) and parses answers, and we write each request's bytes ourselves.
@@ -8,6 +8,7 @@ import asyncio
 import os
 import ssl
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import aiohttp
@@ -16,6 +17,7 @@ from aiohttp.http import HttpProcessingError, RawResponseMessage
 
 from proxy.config import upstream as settings
 from proxy.errors import Error, Failure
+from proxy.upstream.protocol import Protocol
 
 MAX_HEADER = 64 * 1024
 READ_BUFFER = 64 * 1024
@@ -131,6 +133,7 @@ class Inflow:
 class Dialer:
     def __init__(self) -> None:
         self._connector = aiohttp.TCPConnector(limit=0)
+        self._connector._factory = partial[Any](Protocol, loop=asyncio.get_running_loop())
 
     async def dial(self, name: str, upstream: settings.Upstream) -> Wire:
         request = aiohttp.ClientRequest(

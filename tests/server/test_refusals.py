@@ -147,6 +147,15 @@ async def test_admitted(start, upstream, top, headers, caller):
     assert not upstream.requests[0].all("x-proxy-token")
 
 
+@pytest.mark.parametrize(
+    ("headers", "cause"),
+    [([("User-Agent", "a")] * 2, "Duplicate 'User-Agent'"), ([("X", "a")] * 200, "Too many")],
+    ids=["repeated", "many"],
+)
+async def test_header_mistake_is_named(proxy, headers, cause):
+    assert cause in (await proxy.call(headers=headers)).json["message"]
+
+
 async def test_caller_known_by_the_sockets_peer(start):
     proxy = await start({"callers": {"near": {"from": "127.0.0.0/8"}, "far": {"token": "t"}}})
     assert (await proxy.call()).status == 200

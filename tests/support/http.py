@@ -62,8 +62,10 @@ async def read_response(reader, method="GET"):
     if method == "HEAD" or message.status in (100, 101, 204, 304):
         return message
     if message.header("transfer-encoding"):
+        chunks = []
         while chunk := await read_chunk(reader):
-            message.body += chunk
+            chunks.append(chunk)
+        message.body = b"".join(chunks)
     elif length := message.header("content-length"):
         message.body = await reader.readexactly(int(length))
     else:
