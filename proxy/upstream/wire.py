@@ -133,7 +133,8 @@ class Inflow:
 class Dialer:
     def __init__(self) -> None:
         self._connector = aiohttp.TCPConnector(limit=0)
-        self._connector._factory = partial[Any](Protocol, loop=asyncio.get_running_loop())
+        factory: Any = partial(Protocol, loop=asyncio.get_running_loop())
+        self._connector._factory = factory
 
     async def dial(self, name: str, upstream: settings.Upstream) -> Wire:
         request = aiohttp.ClientRequest(
