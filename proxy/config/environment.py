@@ -4,6 +4,7 @@ from pathlib import Path
 
 from proxy.config.document import Tree
 from proxy.config.problems import ConfigError, Problems, Trail
+from proxy.config.section import BLANK
 from proxy.config.variables import Text, Variables
 
 PREFIX = "SIGNING_PROXY_"
@@ -21,6 +22,9 @@ class Environment:
 
     def apply(self, tree: dict[str, Tree]) -> None:
         """Overrides the file's listeners and audit settings, and fills in what it leaves out."""
+        for section in "upstreams", "callers", "audit":
+            if tree.get(section) in BLANK:
+                del tree[section]
         self._put(tree, ("environment",), self._get("ENVIRONMENT"), "ENVIRONMENT")
         for name in "LISTEN", "ADMIN_LISTEN":
             self._put(tree, (name.lower(),), self._list(name), name)
@@ -31,7 +35,7 @@ class Environment:
             self._put(tree, ("callers",), {"network": {"from": networks}}, "ALLOW_FROM")
 
     def _audit(self, tree: dict[str, Tree]) -> None:
-        audit = tree["audit"] = tree.get("audit") or {}
+        audit = tree.setdefault("audit", {})
         if isinstance(audit, dict):
             self._put(audit, ("audit", "file"), self._path("AUDIT_FILE"), "AUDIT_FILE")
             self._put(audit, ("audit", "chain_key"), self._secret("CHAIN_KEY"), "CHAIN_KEY")

@@ -283,6 +283,15 @@ def test_environment_overrides_and_paths():
     assert list(config.callers) == ["network"]
 
 
+@pytest.mark.parametrize("blank", ["", "~", "null"])
+def test_variables_fill_in_sections_that_the_file_leaves_blank(blank):
+    text = "".join(f"{section}: {blank}\n" for section in ("upstreams", "callers", "audit"))
+    more = {"AUDIT_FILE": "log", "CHAIN_KEY": "chain", "ALLOW_FROM": "10.0.0.0/8"}
+    config = loaded(text, **THREE, **{f"SIGNING_PROXY_{k}": v for k, v in more.items()})
+    assert (secret_of(config), list(config.callers)) == ("the-secret", ["network"])
+    assert (config.audit.file.name, config.audit.chain_key.reveal()) == ("log", "chain")
+
+
 def test_secret_from_a_pipe_survives_a_reload():
     reading, writing = os.pipe()
     os.write(writing, b"piped\n")
