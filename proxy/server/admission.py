@@ -8,7 +8,6 @@ from proxy.server.headers import TOKEN, is_websocket
 
 def admit(exchange: Exchange) -> Admitted:
     request, record = exchange.request, exchange.record
-    exchange.note_target(request.raw_path)
     path, query = target.split(request.raw_path)
     caller = _identify(exchange)
     route, path = target.route(exchange.routing.routes, path)

@@ -20,6 +20,7 @@ from proxy.signing.draft import Draft
 from proxy.signing.refusals import Reason
 from proxy.upstream.call import Call, Progress
 
+_UNREADABLE = "UNKNOWN"  # the method of aiohttp's stand-in for a request that it cannot parse
 _REQUEST_ID = re.compile(r"[!-~]{1,128}")
 _UUID_FREE_BITS = 0xFFFFFFFF_FFFF_0FFF_3FFF_FFFFFFFFFFFF
 _UUID_SET_BITS = 0x00000000_0000_4000_8000_000000000000
@@ -65,12 +66,15 @@ class Exchange:
         if config.environment:
             self.record["environment"] = config.environment
         self.record["peer"] = peer_of(request)
+        if request.method != _UNREADABLE:
+            self.record["method"] = request.method
+            self._note_target(request.raw_path)
         self._writes_ahead = False
         self._settings = config.audit
         self._audit = audit
         self._began = time.monotonic()
 
-    def note_target(self, target: str) -> None:
+    def _note_target(self, target: str) -> None:
         if target.startswith("/") and target.isascii():  # a whole URL could hold a password
             path, _, query = target.partition("#")[0].partition("?")
             self.record["path"] = clip(path, record.MAX_PATH)

@@ -28,7 +28,6 @@ class Handler:
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         exchange = Exchange(request, self.routing, self._audit)
-        exchange.record["method"] = request.method
         task = asyncio.current_task()
         assert task is not None
         self.under_way.add(task)

@@ -28,6 +28,14 @@ async def test_admin_listener_never_signs(start, upstream):
     assert upstream.connections == 0
 
 
+async def test_refusal_on_an_own_route_records_what_was_asked(proxy):
+    await proxy.call("POST", "/_proxy/health?a=1")
+    await proxy.send(b"not http\r\n\r\n")
+    asked, unreadable = await proxy.records(2)
+    assert (asked["method"], asked["path"]) == ("POST", "/_proxy/health")
+    assert not {"method", "path"} & set(unreadable)
+
+
 async def test_metrics_count_what_happened(start, upstream):
     expires = (datetime.now(UTC) + timedelta(days=30)).isoformat()
     proxy = await start(keys=[MAIN | {"expires": expires}])
