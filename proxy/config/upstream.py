@@ -121,6 +121,9 @@ class Clock(Section):
     correct: bool = True
     max_offset: Duration = 86400.0
 
+    def corrects(self, skew: float) -> bool:
+        return self.correct and abs(skew) <= self.max_offset
+
 
 class Upstream(Section):
     never_blank = ("allow",)

@@ -63,7 +63,7 @@ class Clock:
 
     def learn(self, skew: float, limits: settings.Clock) -> None:
         self.skew, self.learned_at = skew, time.monotonic()
-        if not limits.correct or abs(skew) > limits.max_offset:
+        if not limits.corrects(skew):
             why = "that is beyond clock.max_offset" if limits.correct else "clock.correct is off"
             self._warn(f"{self._describe(skew)} and it refuses our timestamps, but {why}")
             return
@@ -73,7 +73,7 @@ class Clock:
 
     def obey(self, limits: settings.Clock) -> None:
         """After a reload."""
-        if not limits.correct or abs(self.offset) > limits.max_offset:
+        if not limits.corrects(self.offset):
             self.offset = 0.0
 
     def _describe(self, skew: float) -> str:

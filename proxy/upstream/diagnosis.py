@@ -90,7 +90,7 @@ async def _clock(upstream: Upstream) -> Finding:
     detail = f"the upstream's clock is {skew:+.1f}s from ours"
     if abs(skew) <= min(worrying_skew(settings), settings.scheme.timestamp.window):
         return Finding("clock", "ok", detail)
-    corrected = settings.clock.correct and abs(skew) <= settings.clock.max_offset
+    corrected = settings.clock.corrects(skew)
     if corrected:
         upstream.clock.offset = skew  # so that the keys can still be tried
     fix = "set the host's clock by NTP" + ("; meanwhile the proxy corrects it" * corrected)
