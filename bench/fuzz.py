@@ -16,7 +16,7 @@ from multidict import CIMultiDict
 
 with atheris.instrument_imports(include=["proxy"]):
     from proxy.access.guards import inspect
-    from proxy.access.rules import permits
+    from proxy.access.rules import matches_exactly
     from proxy.access.target import split
     from proxy.audit.reading import reader
     from proxy.audit.reading.summary import summarise
@@ -27,7 +27,9 @@ with atheris.instrument_imports(include=["proxy"]):
     from proxy.config.upstream import Upstream
     from proxy.errors import Failure
     from proxy.message.json_text import opens_like_json
+    from proxy.message.operation import Operation
     from proxy.message.request import FORM, JSON, Request
+    from proxy.message.request_class import RequestClass
     from proxy.schemes.template import PLACEHOLDERS, parse_template
     from proxy.signing.render import compile_template
     from proxy.syntax import values
@@ -73,7 +75,7 @@ def rule(data):
     if parsed := refusing(parse_rule, text):
         assert parse_rule(str(parsed)) == parsed
         with suppress(Failure):
-            permits([parsed], ["GET"], split(target)[0])
+            matches_exactly([parsed], ["GET"], split(target)[0])
 
 
 def interpolation(data):
@@ -116,7 +118,10 @@ def fields(data):
     request = Request("POST", b"/", query, body, label, "id", [], CIMultiDict())
     request.fields.find("o[*].q")
     with suppress(Failure):
-        [spending] = inspect(GUARDED, "local", frozenset(["POST"]), request)
+        [spending] = inspect(
+            GUARDED,
+            Operation("local", "a", request, frozenset(["POST"]), RequestClass(changes_state=True)),
+        )
         if label == JSON:
             seen = [json.loads(body, parse_float=Decimal, parse_int=Decimal)["q"]]
         else:

@@ -24,6 +24,7 @@ class Error(Enum):
     UNKNOWN_CALLER = "unknown_caller", 401, "http_request_denied"
     FORBIDDEN = "forbidden", 403, "http_request_denied"
     GUARD_REFUSED = "guard_refused", 403, "http_request_denied"
+    RISK_REFUSED = "risk_refused", 403, "http_request_denied"
     OVER_BUDGET = "over_budget", 403, "http_request_denied"
     HALTED = "halted", 403, "http_request_denied"
     NO_UPSTREAM = "no_upstream", 404, "destination_not_found"
@@ -41,6 +42,7 @@ class Error(Enum):
     OVERLOADED = "overloaded", 503, "connection_limit_reached"
     AUDIT_UNAVAILABLE = "audit_unavailable", 503, "proxy_internal_error"
     STATE_UNAVAILABLE = "state_unavailable", 503, "proxy_internal_error"
+    PRICE_UNAVAILABLE = "price_unavailable", 503, "proxy_internal_response"
     SHUTTING_DOWN = "shutting_down", 503, "proxy_internal_response"
     UPSTREAM_TIMEOUT = "upstream_timeout", 504, "http_response_timeout"
 
@@ -59,11 +61,13 @@ class Failure(Exception):
         message: str,
         retry_after: int | None = None,
         proxy_status: str | None = None,
+        guard: str | None = None,
     ) -> None:
         super().__init__(message)
         self.error = error
         self.message = message
         self.retry_after = retry_after
+        self.guard = guard  # the name of the guard that refused, for the record
         self.proxy_status = proxy_status or error.proxy_status
 
 

@@ -17,7 +17,7 @@ MOMENT = 0.005
 _ENOUGH = 128
 
 
-def once_gathered(batch: Sized, hand_over: Callable[[], None], seen: int = -1) -> None:
+def group_commit(batch: Sized, hand_over: Callable[[], None], seen: int = -1) -> None:
     """Calls `hand_over` after the first turn of the loop that adds nothing to `batch`.
 
     A lone request thus waits for no other, and under load many share one hand-over.
@@ -25,7 +25,7 @@ def once_gathered(batch: Sized, hand_over: Callable[[], None], seen: int = -1) -
     if len(batch) == seen or (seen >= 0 and len(batch) >= _ENOUGH):
         hand_over()
     else:
-        asyncio.get_running_loop().call_soon(once_gathered, batch, hand_over, len(batch))
+        asyncio.get_running_loop().call_soon(group_commit, batch, hand_over, len(batch))
 
 
 class Worker:

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from proxy.worker import once_gathered
+from proxy.worker import group_commit
 
 
 @pytest.mark.parametrize(("arrivals", "handed_over"), [(0, 1), (10, 11), (1000, 128)])
@@ -16,5 +16,5 @@ async def test_batch_waits_only_while_it_grows_and_not_for_ever(arrivals, handed
             loop.call_soon(arrive)
 
     loop.call_soon(arrive)
-    once_gathered(batch, lambda: size.set_result(len(batch)))
+    group_commit(batch, lambda: size.set_result(len(batch)))
     assert await size == handed_over

@@ -9,15 +9,16 @@ from decimal import Context, Decimal
 from functools import reduce
 from typing import NamedTuple
 
-from proxy.access.rules import may_reach, refuse_path_override
+from proxy.access.rules import matches_normalised, refuse_path_override
 from proxy.config.orders import Budget, FieldLimit, Guard
 from proxy.config.upstream import Upstream
 from proxy.errors import Error, Failure
 from proxy.message import json_text
-from proxy.message.certainty import Doubt, require_readable, values_of
 from proxy.message.fields import MAX_READ
 from proxy.message.json_text import Value
+from proxy.message.operation import Operation
 from proxy.message.request import Request
+from proxy.message.strict import AmbiguousField, require_readable, values_of
 from proxy.syntax.rule import METHODS
 
 # No leading zero, which some read as octal.
@@ -29,8 +30,7 @@ _ANY_AMOUNT = FieldLimit.model_construct()
 
 class Refused(Failure):
     def __init__(self, error: Error, guard: Guard, why: str) -> None:
-        super().__init__(error, f"guard {guard.name}: {why}")
-        self.guard = guard.name
+        super().__init__(error, f"guard {guard.name}: {why}", guard=guard.name)
 
 
 class Spending(NamedTuple):
@@ -39,21 +39,20 @@ class Spending(NamedTuple):
     amount: Decimal
 
 
-def inspect(
-    upstream: Upstream, caller: str, methods: frozenset[str], request: Request
-) -> list[Spending]:
+def inspect(upstream: Upstream, operation: Operation) -> list[Spending]:
     """What the request would spend of each budget. Raises `Refused`."""
-    guards = [guard for guard in upstream.guards if guard.applies_to(caller)]
+    request, methods = operation.request, operation.methods
+    guards = [guard for guard in upstream.guards if guard.applies_to(operation.caller)]
     if guards:
         refuse_path_override(request.headers)
         methods |= _methods_in_body(request)
     spending: list[Spending] = []
     label = request.content_type or upstream.scheme.content_type
     for guard in guards:
-        if may_reach(guard.match, methods, request.path.decode()):
+        if matches_normalised(guard.match, methods, request.path.decode()):
             try:
                 spending += _spending(guard, request, label)
-            except Doubt as doubt:
+            except AmbiguousField as doubt:
                 raise Refused(Error.GUARD_REFUSED, guard, str(doubt)) from None
     return spending
 
@@ -102,25 +101,25 @@ def _sum_of_products(factors: list[list[Decimal]]) -> Decimal:
 def _checked(request: Request, name: str, limit: FieldLimit) -> list[Decimal | None]:
     try:
         return [_within(value, limit) for value in values_of(request, name)]
-    except Doubt as doubt:
-        raise Doubt(f"{name} {doubt}") from None
+    except AmbiguousField as doubt:
+        raise AmbiguousField(f"{name} {doubt}") from None
 
 
 def _within(value: Value, limit: FieldLimit) -> Decimal | None:
     if value is None:
         if not limit.optional:
-            raise Doubt("is missing")
+            raise AmbiguousField("is missing")
         return None
     if limit.one_of:
         is_text = isinstance(value, str | bool)
         if not is_text or json_text.as_bytes(value).decode() not in limit.one_of:
-            raise Doubt(f"is not one of {', '.join(limit.one_of)}")
+            raise AmbiguousField(f"is not one of {', '.join(limit.one_of)}")
         return None
     if not isinstance(value, str) or not _NUMBER.fullmatch(value):
-        raise Doubt("is not a plain decimal number")
+        raise AmbiguousField("is not a plain decimal number")
     number, least = Decimal(value), limit.min or Decimal(0)
     if number < least or (number.is_signed() and least >= 0):
-        raise Doubt(f"is under its min of {least:f}")
+        raise AmbiguousField(f"is under its min of {least:f}")
     if limit.max is not None and number > limit.max:
-        raise Doubt(f"is over its max of {limit.max:f}")
+        raise AmbiguousField(f"is over its max of {limit.max:f}")
     return number

@@ -2,42 +2,51 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from proxy.access.rules import may_reach
+from proxy.access.rules import matches_normalised
 from proxy.config.orders import Idempotency
 from proxy.errors import Error, Failure
 from proxy.message import json_text
+from proxy.message.operation import Operation
 from proxy.message.request import Request
 
 MAX_KEY = 255
 _KEY = re.compile(rf"[ -~]{{1,{MAX_KEY}}}")
 
 
-class Identity(NamedTuple):
-    key: str  # as the record shows it, and `forget` takes it
+class IdempotencyKeys(NamedTuple):
+    """A request is a duplicate if any of its keys has been used."""
+
+    keys: tuple[str, ...]  # one for each item of a batch, as `forget` takes them
     fingerprint: bytes
-    keep_answer: float  # an unknown outcome is always kept for `keep`
+    keep_response: float  # an unknown outcome is always kept for `keep`
 
 
-def identify(
-    settings: Idempotency, request: Request, methods: frozenset[str], is_cancel: bool
-) -> Identity | None:
-    """`request` has lost the scheme's own parameters, which an SDK renews on each try."""
-    path = request.path.decode()
+def idempotency_keys(
+    settings: Idempotency, operation: Operation, client_order_ids: Sequence[str] = ()
+) -> IdempotencyKeys | None:
+    """The request has lost the scheme's own parameters, which an SDK renews on each try."""
+    request, methods, path = operation.request, operation.methods, operation.path
+    is_cancel = operation.request_class.is_cancel
     # A cancel names its order's ID, and is meant to be sent again.
-    is_implied = not is_cancel and (not settings.match or may_reach(settings.match, methods, path))
+    is_implied = not is_cancel and (
+        not settings.match or matches_normalised(settings.match, methods, path)
+    )
     key = _from_header(request, settings.header) or (
         is_implied and _from_fields(request, settings.fields)
     )
-    if not key and may_reach(settings.required, methods, path):
+    if not key and matches_normalised(settings.required, methods, path):
         ways = " or ".join([f"the header {settings.header}", *settings.fields])
         raise Failure(Error.IDEMPOTENCY_KEY_MISSING, f"this route needs {ways}")
     if key:
-        return Identity(key, _fingerprint(request), settings.keep)
+        return IdempotencyKeys((key,), _fingerprint(request), settings.keep)
     if is_implied and settings.identical_within:
         fingerprint = _fingerprint(request)
-        return Identity(f"same-{fingerprint.hex()}", fingerprint, settings.identical_within)
+        return IdempotencyKeys(
+            (f"same-{fingerprint.hex()}",), fingerprint, settings.identical_within
+        )
     return None
 
 

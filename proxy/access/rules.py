@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from urllib.parse import parse_qsl
 
-from proxy.access.target import hides_separator, loosely, readings
+from proxy.access.target import hides_separator, loosely, path_variants
 from proxy.config.model import Caller
 from proxy.config.upstream import Upstream
 from proxy.errors import Error, Failure
+from proxy.message.operation import Operation
 from proxy.syntax.rule import Rule
 
 # Many servers read _ in a header's name as -.
@@ -34,25 +35,19 @@ def refuse_echo_and_tunnel(methods: frozenset[str]) -> None:
         raise Failure(Error.FORBIDDEN, "TRACE would echo the signature; it and CONNECT are refused")
 
 
-def authorise(
-    caller: Caller,
-    name: str,
-    upstream: Upstream,
-    methods: frozenset[str],
-    path: str,
-    headers: Headers,
-) -> None:
+def authorise(caller: Caller, upstream: Upstream, operation: Operation) -> None:
+    name, methods = operation.upstream, operation.methods
     if caller.upstreams is not None and name not in caller.upstreams:
         raise Failure(Error.FORBIDDEN, f"this caller may not use {name}")
     for owner, rules in (name, upstream.allow), ("this caller", caller.allow):
         if rules is None:
             continue
-        if not permits(rules, methods, path):
+        if not matches_exactly(rules, methods, operation.path):
             override = ", or its method override" if len(methods) > 1 else ""
             raise Failure(
                 Error.FORBIDDEN, f"no allow rule of {owner} matches this request{override}"
             )
-        refuse_path_override(headers)
+        refuse_path_override(operation.request.headers)
 
 
 def refuse_path_override(headers: Headers) -> None:
@@ -60,7 +55,7 @@ def refuse_path_override(headers: Headers) -> None:
         raise Failure(Error.FORBIDDEN, "a header overrides the path, which rules cannot allow")
 
 
-def permits(rules: Sequence[Rule], methods: Iterable[str], path: str) -> bool:
+def matches_exactly(rules: Sequence[Rule], methods: Iterable[str], path: str) -> bool:
     if not rules:
         return False
     segments = path.split("/")[1:]
@@ -74,11 +69,11 @@ def permits(rules: Sequence[Rule], methods: Iterable[str], path: str) -> bool:
 
 
 @lru_cache(maxsize=256)
-def may_reach(rules: tuple[Rule, ...], methods: frozenset[str], path: str) -> bool:
+def matches_normalised(rules: tuple[Rule, ...], methods: frozenset[str], path: str) -> bool:
     """Whether some server might take the request for one of these routes."""
     if not rules:
         return False
-    meant, paths = {"*", *methods, *(["GET"] if "HEAD" in methods else [])}, readings(path)
+    meant, paths = {"*", *methods, *(["GET"] if "HEAD" in methods else [])}, path_variants(path)
     return any(
         _matches([loosely(each) for each in rule.segments if each], segments, lambda _: True)
         for rule in rules

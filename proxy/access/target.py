@@ -51,7 +51,7 @@ def hides_separator(segment: str) -> bool:
     return _SEPARATOR.search(_most_decoded(segment)) is not None
 
 
-def readings(path: str) -> set[tuple[str, ...]]:
+def path_variants(path: str) -> set[tuple[str, ...]]:
     """The segments that forgiving servers would see.
 
     Some split before decoding and some after, some stop at a ? or a NUL, and some ignore .json.

@@ -17,7 +17,7 @@ from proxy.audit.sink import Sink
 from proxy.config.model import Audit
 from proxy.diagnostics import log
 from proxy.errors import Error, Failure, Outcome
-from proxy.worker import Worker, once_gathered
+from proxy.worker import Worker, group_commit
 
 GATHER = 0.025  # records that nobody waits for share one write this often
 STALL = 1.0
@@ -68,7 +68,7 @@ class AuditLog:
             if self.problem:
                 self._next.set_result(None)
             else:
-                once_gathered(self._pending, self._write_pending)
+                group_commit(self._pending, self._write_pending)
         return self._next
 
     async def close(self, patience: float) -> list[bytes]:

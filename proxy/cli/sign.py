@@ -8,7 +8,7 @@ import uuid
 import click
 from multidict import CIMultiDict
 
-from proxy.access.purpose import purpose_of
+from proxy.access.request_class import Classifier
 from proxy.access.target import route, split
 from proxy.cli.options import chosen_upstreams, config_options
 from proxy.config.key import Key
@@ -80,8 +80,8 @@ def sign(
         request = Request(
             method, path.encode(), raw_query, _body(data), label, str(uuid.uuid4()), kept, given
         )
-        needs = purpose_of(upstream, frozenset([method]), path).needs
-        signed = signer_for(upstream, _key_to_show(upstream), needs).sign(
+        auth_level = Classifier(upstream).classify(frozenset([method]), request).auth_level
+        signed = signer_for(upstream, _key_to_show(upstream), auth_level).sign(
             request, Stamp(unix_ns, nonce, nonce)
         )
     except Failure as failure:

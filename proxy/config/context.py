@@ -4,10 +4,11 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field, ValidationInfo
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from proxy.syntax.section import Section
+from proxy.syntax.section import Section, text
 from proxy.syntax.values import Timeout
 from proxy.syntax.words import looks_like_a_name, looks_like_a_path
 
@@ -57,3 +58,10 @@ class Context:
 def context(info: ValidationInfo) -> Context:
     assert isinstance(info.context, Context)
     return info.context
+
+
+def _path(written: object, info: ValidationInfo) -> Path:
+    return context(info).path(text(written))
+
+
+FilePath = Annotated[Path, PlainValidator(_path, json_schema_input_type=str), PlainSerializer(str)]

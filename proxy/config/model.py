@@ -25,8 +25,10 @@ from proxy.config.address import (
     parse_origin,
     parse_source,
 )
-from proxy.config.context import context
+from proxy.config.context import FilePath, context
+from proxy.config.intercept import Intercept
 from proxy.config.orders import Names
+from proxy.config.risk import Risk
 from proxy.config.secret import Line, Secret, read_secret
 from proxy.config.upstream import Upstream, check_redis
 from proxy.syntax.problems import Mistake, suggest
@@ -51,13 +53,9 @@ def _anchor(address: Address, info: ValidationInfo) -> Address:
     return address
 
 
-def _path(written: object, info: ValidationInfo) -> Path:
-    return context(info).path(text(written))
-
-
 def _state(written: object, info: ValidationInfo) -> Path | Secret:
     if isinstance(written, str) and "://" not in written:
-        return _path(written, info)
+        return context(info).path(text(written))
     return check_redis(read_secret(written, info))
 
 
@@ -70,7 +68,6 @@ Addresses = Annotated[
     tuple[Annotated[Address, Grammar(parse_address), AfterValidator(_anchor)], ...], one_or_more
 ]
 Sources = Annotated[tuple[Annotated[Source, Grammar(parse_source)], ...], one_or_more]
-FilePath = Annotated[Path, PlainValidator(_path, json_schema_input_type=str), PlainSerializer(str)]
 
 
 class Caller(Section):
@@ -91,6 +88,7 @@ class Audit(Section):
 
     file: FilePath | None = None
     fields: Names = ()
+    answer_fields: Names = ()
     log_payloads: bool = False
     chain_key: Line | None = None
 
@@ -132,12 +130,16 @@ class Controls(Stateful):
 class Config(Stateful, Auditing, Listening):
     """The settings of signing-proxy."""
 
+    never_blank = ("risk",)
+
     environment: Name | None = None
     log_format: Literal["text", "json"] = "text"
     allowed_hosts: Annotated[tuple[Annotated[str, Grammar(parse_host_name)], ...], one_or_more] = ()
     allowed_origins: Annotated[tuple[Annotated[str, Grammar(parse_origin)], ...], one_or_more] = ()
     upstreams: dict[Name, Upstream] = Field(min_length=1)
     callers: dict[Name, Caller] = Field(default_factory=dict)
+    risk: Risk | None = None
+    intercept: Intercept | None = None
     limits: Limits = Field(default_factory=Limits)
     shutdown: Shutdown = Field(default_factory=Shutdown)
 
@@ -153,6 +155,11 @@ class Config(Stateful, Auditing, Listening):
     def warnings(self) -> list[str]:
         """What loading found to be valid, but probably not meant."""
         return self._warnings
+
+    def inspects_websockets(self, upstream: str) -> bool:
+        chosen = self.upstreams[upstream].inspect_websockets
+        by_default = bool(self.intercept or (self.risk and self.risk.covers(upstream)))
+        return by_default if chosen is None else chosen
 
     @field_validator("listen")
     @classmethod
@@ -171,6 +178,11 @@ class Config(Stateful, Auditing, Listening):
             if (other := prefixes.setdefault(upstream.prefix, name)) != name:
                 yield ("upstreams", name, "prefix"), f"is the same as {other}'s; give each its own"
         yield from self._caller_conflicts()
+        if self.risk:
+            yield from self.risk.conflicts_with(self.upstreams, bool(self.state))
+        if self.intercept:
+            reach = {name: caller.upstreams for name, caller in self.callers.items()}
+            yield from self.intercept.conflicts_with(self.upstreams, reach)
         for name, upstream in self.upstreams.items():
             yield from (
                 (("upstreams", name, *trail), text)

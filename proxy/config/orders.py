@@ -31,6 +31,7 @@ SomeRules = Annotated[Rules, Field(min_length=1)]
 class Idempotency(Section):
     header: HeaderName = "Idempotency-Key"
     fields: Names = ()
+    client_order_id: bool = False
     identical_within: Timeout | None = None
     match: SomeRules | None = None  # where `fields` and `identical_within` apply
     required: Rules = ()

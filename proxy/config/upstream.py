@@ -12,6 +12,7 @@ from proxy.config.orders import Guard, Idempotency
 from proxy.config.secret import Line, Secret
 from proxy.schemes import presets
 from proxy.schemes.answers import Area
+from proxy.schemes.hosts import Hosts
 from proxy.schemes.scheme import Scheme
 from proxy.syntax.problems import Mistake, Trail, refuse
 from proxy.syntax.rule import Rules, parse_path
@@ -87,6 +88,8 @@ class Upstream(Endpoint):
     idempotency: Idempotency | None = None
     guards: tuple[Guard, ...] = ()
     when_halted: Rules = ()
+    hosts: Hosts | None = None  # further hosts under `intercept`, in place of the scheme's
+    inspect_websockets: bool | None = None  # by default, only under `intercept` or `risk`
     clock: Clock = Field(default_factory=Clock)
 
     def vendors_path(self, path: str) -> str:

@@ -11,10 +11,10 @@ from proxy.config.secret import Secret, reveal
 from proxy.credentials.renewal import Fetched, NoCredentials
 from proxy.errors import Failure
 from proxy.message.request import FORM, JSON
-from proxy.transport.answer import receive
 from proxy.transport.head import HeadWriter
 from proxy.transport.pool import Pool
 from proxy.transport.preview import whole_document
+from proxy.transport.response import receive
 
 _NAME = "the token endpoint"
 _TOKEN = re.compile(r"[!-~]+")

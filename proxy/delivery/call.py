@@ -9,8 +9,8 @@ from proxy.credentials.renewal import Credentials
 from proxy.delivery.keys import Key
 from proxy.delivery.refusals import Refusal
 from proxy.errors import Outcome
-from proxy.message.purpose import Purpose
 from proxy.message.request import Request
+from proxy.message.request_class import RequestClass
 from proxy.signing.signed import Signed
 
 
@@ -52,7 +52,7 @@ class Progress:
 @dataclass(slots=True)
 class Call:
     request: Request
-    purpose: Purpose
+    purpose: RequestClass
     sender: Sender
     progress: Progress
     _message_id: str = ""

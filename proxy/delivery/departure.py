@@ -9,11 +9,11 @@ from proxy.delivery.destination import Destination
 from proxy.delivery.keys import Key
 from proxy.delivery.rate import sit_out
 from proxy.errors import Outcome
-from proxy.message.purpose import Needs
-from proxy.transport.answer import Answer, receive
+from proxy.message.request_class import AuthLevel
 from proxy.transport.connection import Connection
 from proxy.transport.head import HeadWriter
 from proxy.transport.parser import Message
+from proxy.transport.response import Response, receive
 
 
 class Departure:
@@ -23,10 +23,10 @@ class Departure:
         self._patience = to.settings.timeouts.response
         self._in_turn = to.settings.scheme.timestamp.increasing
 
-    async def send(self, call: Call, only: Key | None = None) -> tuple[Key, Answer]:
+    async def send(self, call: Call, only: Key | None = None) -> tuple[Key, Response]:
         """The key that signed, and the head of the answer."""
         to, progress = self._to, call.progress
-        in_turn = self._in_turn and call.purpose.needs is Needs.SIGNATURE
+        in_turn = self._in_turn and call.purpose.auth_level is AuthLevel.SIGNATURE
         while True:
             key = only or to.keyring.choose(progress.refused_keys)
             pause = to.conditions.pauses.left(call.request, call.purpose)
@@ -58,7 +58,7 @@ class Departure:
     async def _renew(self, call: Call, key: Key, renewal: Renewal) -> bool:
         """False if another key is to be tried."""
         try:
-            if call.purpose.needs is not Needs.NOTHING:
+            if call.purpose.auth_level is not AuthLevel.PUBLIC:
                 await renewal.ensure()
         except NoCredentials as failure:
             if failure.is_refusal and self._to.pass_over(key, failure.message, call.progress):
@@ -87,7 +87,7 @@ class Departure:
 
     def _is_overtaken(self, call: Call, key: Key, may_change_key: bool) -> bool:
         """While this request waited, a pause may have begun, or its key have become unfit."""
-        if not key.is_ready and call.purpose.needs is not Needs.NOTHING:
+        if not key.is_ready and call.purpose.auth_level is not AuthLevel.PUBLIC:
             return True
         is_paused = self._to.conditions.pauses.left(call.request, call.purpose) > 0
         return is_paused or (
@@ -99,7 +99,7 @@ class Departure:
     ) -> asyncio.Future[Message]:
         request, progress, clock = call.request, call.progress, self._to.conditions.clock
         key.catch_up()
-        signed = key.sign(request, call.purpose.needs, clock.now_ns(), call.message_id)
+        signed = key.sign(request, call.purpose.auth_level, clock.now_ns(), call.message_id)
         head = self._head.write(
             request.method, signed.target, request.headers + signed.headers, len(signed.body)
         )

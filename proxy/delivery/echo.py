@@ -6,13 +6,13 @@ from urllib.parse import quote
 from multidict import CIMultiDict, CIMultiDictProxy
 
 from proxy.message.headers import as_bytes, as_text
-from proxy.transport.answer import Answer
 from proxy.transport.preview import small_body
+from proxy.transport.response import Response
 
 _OF_THE_CODING = b"content-encoding", b"content-length", b"transfer-encoding"
 
 
-async def mask_echo(answer: Answer, secrets: Sequence[str]) -> None:
+async def mask_echo(answer: Response, secrets: Sequence[str]) -> None:
     spellings = {each.encode() for secret in secrets for each in _spellings(secret)}
 
     def masked(data: bytes) -> bytes:

@@ -14,8 +14,8 @@ from proxy.delivery.retry import BUSY_STATUSES, AttemptResult, retry_after
 from proxy.delivery.signals import Signals, hear
 from proxy.diagnostics import log
 from proxy.errors import Failure
-from proxy.message.purpose import Needs
-from proxy.transport.answer import Answer
+from proxy.message.request_class import AuthLevel
+from proxy.transport.response import Response
 
 _CLOCK_WAS_RIGHT = (
     "its time was refused, but the clock did not prove wrong, so it was not sent again"
@@ -26,7 +26,7 @@ _KEY_IS_ALIVE = "the key was refused for this request only; check its permission
 @dataclass(slots=True)
 class Attempt:
     result: AttemptResult
-    got: Answer | Failure
+    got: Response | Failure
     was_sent: bool = True
     is_open: bool = False  # it changes state, and may or may not have been carried out
     refusal: Refusal | None = None
@@ -44,7 +44,7 @@ class Judge:
         self._limits = Limits(to)
         self._proof = Proof(to, departure, self._refusals)
 
-    async def judge(self, call: Call, key: Key, answer: Answer) -> Attempt:
+    async def judge(self, call: Call, key: Key, answer: Response) -> Attempt:
         clock, status, wait = self._to.conditions.clock, answer.status, 0.0
         clock.observe(answer.headers, self._to.settings)
         if call.progress.secrets_sent:
@@ -53,7 +53,7 @@ class Judge:
         self._limits.heed(call, key, answer, said)
         is_unknown = bool(self._unknown and self._unknown.find(said))
         refusal = None if is_unknown else self._refusals.recognise(said)
-        if refusal and call.purpose.needs is not Needs.NOTHING:
+        if refusal and call.purpose.auth_level is not AuthLevel.PUBLIC:
             result, refusal = await self._heed(refusal, call, key, answer)
         elif status in BUSY_STATUSES:
             result, wait = AttemptResult.BUSY, retry_after(answer.headers, clock.now_ns() / 1e9)
@@ -65,7 +65,7 @@ class Judge:
         return Attempt(result, answer, True, is_open, refusal, wait, codes[0] if codes else None)
 
     async def _heed(
-        self, refusal: Refusal, call: Call, key: Key, answer: Answer
+        self, refusal: Refusal, call: Call, key: Key, answer: Response
     ) -> tuple[AttemptResult, Refusal]:
         progress = call.progress
         progress.refusals += ((key, refusal),)

@@ -19,8 +19,8 @@ from proxy.delivery.pauses import Pauses
 from proxy.delivery.rate import Limiter
 from proxy.delivery.shared_rate import SharedRate
 from proxy.diagnostics import log
-from proxy.message.purpose import Needs
 from proxy.message.request import Request
+from proxy.message.request_class import AuthLevel
 from proxy.schemes.times import NANOSECONDS
 from proxy.signing.signed import Signed, Stamp
 from proxy.signing.signer import signer_for
@@ -85,7 +85,9 @@ class Key:
         self.id = (
             hashlib.sha256(key.api_key.reveal().encode()).hexdigest()[:8] if key.api_key else None
         )
-        self._signers = {needs: signer_for(self._upstream, key, needs) for needs in Needs}
+        self._signers = {
+            auth_level: signer_for(self._upstream, key, auth_level) for auth_level in AuthLevel
+        }
         self._credentials = list(
             map(reveal, (key.api_key, key.api_secret, key.passphrase, key.session_token))
         )
@@ -93,9 +95,9 @@ class Key:
         self.secrets_sent = [each for each in map(reveal, sent) if len(each) >= _TELLING_LENGTH]
 
     def sign(
-        self, request: Request, needs: Needs, unix_ns: int, message_id: Callable[[], str]
+        self, request: Request, auth_level: AuthLevel, unix_ns: int, message_id: Callable[[], str]
     ) -> Signed:
-        if self._nonce_step and needs is Needs.SIGNATURE:
+        if self._nonce_step and auth_level is AuthLevel.SIGNATURE:
             unix_ns = self.account.last_nonce = max(
                 unix_ns, self.account.last_nonce + self._nonce_step
             )
@@ -104,7 +106,7 @@ class Key:
             if self._is_random
             else Stamp(unix_ns)
         )
-        return self._signers[needs].sign(request, stamp)
+        return self._signers[auth_level].sign(request, stamp)
 
     def hide_in(self, text: str) -> str:
         """For an upstream's words that go into the log."""

@@ -11,8 +11,8 @@ from proxy.delivery.rate import MAX_PAUSE
 from proxy.delivery.retry import retry_after
 from proxy.delivery.signals import Said, Signals
 from proxy.diagnostics import log
-from proxy.message.purpose import Needs
-from proxy.transport.answer import Answer
+from proxy.message.request_class import AuthLevel
+from proxy.transport.response import Response
 
 
 class Limits:
@@ -22,7 +22,7 @@ class Limits:
         self._signals = Signals(errors.limited, errors.field) if errors.limited else None
         self._in_a_row: Counter[int | str] = Counter()
 
-    def heed(self, call: Call, key: Key, answer: Answer, said: Said) -> None:
+    def heed(self, call: Call, key: Key, answer: Response, said: Said) -> None:
         if self._signals and (match := self._signals.find(said)):
             self._in_a_row[match.code] += 1
             if self._in_a_row[match.code] >= match.signal.after:
@@ -33,7 +33,7 @@ class Limits:
             self._pause(
                 Scope(), min(retry_after(answer.headers, self._their_time()), MAX_PAUSE), key
             )
-        elif self._in_a_row and call.purpose.needs is Needs.SIGNATURE:
+        elif self._in_a_row and call.purpose.auth_level is AuthLevel.SIGNATURE:
             self._in_a_row.clear()
 
     def _their_time(self) -> float:

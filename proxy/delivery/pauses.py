@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from proxy.delivery.retry import retry_after
 from proxy.delivery.signals import Match
-from proxy.message.purpose import Needs, Purpose
 from proxy.message.request import Request
+from proxy.message.request_class import AuthLevel, RequestClass
 from proxy.schemes.answers import Limit
 
 LONGEST = 7 * 86400.0
@@ -30,10 +30,10 @@ class Scope(NamedTuple):
         route = (request.method, request.path) if limit.scope == "route" else None
         return cls(limit.scope, route, limit.per, _values(request, limit.per))
 
-    def covers(self, request: Request, purpose: Purpose) -> bool:
+    def covers(self, request: Request, purpose: RequestClass) -> bool:
         is_of_the_kind = {
             "all": True,
-            "signed": purpose.needs is not Needs.NOTHING,
+            "signed": purpose.auth_level is not AuthLevel.PUBLIC,
             "orders": purpose.is_order,
             "route": self.route == (request.method, request.path),
         }[self.kind]
@@ -57,7 +57,7 @@ class Pauses:
         if len(self.running()) < _MAX_PAUSES or scope == Scope():
             self._until[scope] = max(self._until.get(scope, 0.0), time.monotonic() + seconds)
 
-    def left(self, request: Request, purpose: Purpose) -> float:
+    def left(self, request: Request, purpose: RequestClass) -> float:
         if not self._until:
             return 0.0
         running = self.running().items()

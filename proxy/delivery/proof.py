@@ -12,10 +12,10 @@ from proxy.delivery.refusals import Reason, Refusals
 from proxy.delivery.server_time import ask_time_endpoint
 from proxy.delivery.signals import hear
 from proxy.errors import Failure
-from proxy.message.purpose import READ
 from proxy.message.request import Request
-from proxy.transport.answer import Answer
+from proxy.message.request_class import READ
 from proxy.transport.preview import read_whole
+from proxy.transport.response import Response
 
 
 class Proof:
@@ -24,13 +24,13 @@ class Proof:
         self._departure = departure
         self._refusals = refusals
 
-    async def clock_was_wrong(self, call: Call, refusal: Answer) -> bool:
+    async def clock_was_wrong(self, call: Call, refusal: Response) -> bool:
         """Learns the upstream's time on the way."""
         await self._learn_time(call, refusal)
         window = self._to.settings.scheme.timestamp.window
         return self._to.conditions.clock.was_wrong(call.progress.clock_offset, window)
 
-    async def _learn_time(self, call: Call, refusal: Answer) -> None:
+    async def _learn_time(self, call: Call, refusal: Response) -> None:
         settings, clock = self._to.settings, self._to.conditions.clock
         skew = skew_by_date(refusal.headers)
         reading = None if skew is None else Reading(skew)
@@ -44,7 +44,7 @@ class Proof:
             if reading:
                 clock.learn(reading, settings.clock)
 
-    async def key_is_dead(self, key: Key, call: Call, refusal: Answer) -> bool:
+    async def key_is_dead(self, key: Key, call: Call, refusal: Response) -> bool:
         """Whether the probe is refused too. With no standby, nothing hangs on it."""
         probe = self._to.settings.area_of(call.request.path.decode()).probe
         if not probe or len(self._to.keyring.keys) == 1 or not await read_whole(refusal):
@@ -52,7 +52,7 @@ class Proof:
         async with key.trying:
             if key.tried_at < call.progress.sent_at:
                 key.was_dead = await self._is_refused(
-                    probe_request(self._to.settings, probe), key, call.sender
+                    probe_request(self._to.settings, probe[0]), key, call.sender
                 )
                 key.tried_at = time.monotonic()
         return key.was_dead

@@ -8,10 +8,10 @@ from proxy.delivery.clock import RESOLUTION, Reading, is_cached, skew_by_date, s
 from proxy.delivery.probe import OWN_HEADERS
 from proxy.errors import Failure
 from proxy.message.paths import values_at
-from proxy.transport.answer import Answer, receive
 from proxy.transport.head import HeadWriter
 from proxy.transport.pool import Pool
 from proxy.transport.preview import whole_document
+from proxy.transport.response import Response, receive
 
 
 async def ask_time_endpoint(upstream: Upstream, pool: Pool, path: str | None) -> Reading | None:
@@ -42,7 +42,7 @@ async def ask_date(upstream: Upstream, pool: Pool, path: str) -> float | None:
     return skew_by_date(answer.headers)
 
 
-async def _get(upstream: Upstream, pool: Pool, target: str) -> tuple[Answer, float]:
+async def _get(upstream: Upstream, pool: Pool, target: str) -> tuple[Response, float]:
     """The answer, and our time when it was asked for."""
     head = HeadWriter(upstream).write("GET", target.encode(), OWN_HEADERS, 0)
     connection = await pool.take()

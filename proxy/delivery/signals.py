@@ -6,8 +6,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 from proxy.message.paths import Path, values_at
 from proxy.schemes.answers import Signal
-from proxy.transport.answer import Answer
 from proxy.transport.preview import parse_json, small_body
+from proxy.transport.response import Response
 
 S = TypeVar("S", bound=Signal)
 
@@ -80,6 +80,6 @@ class Signals(Generic[S]):
         return None
 
 
-async def hear(answer: Answer) -> Said:
+async def hear(answer: Response) -> Said:
     text = await small_body(answer)
     return Said(answer.status, parse_json(text), text)

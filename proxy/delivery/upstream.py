@@ -8,9 +8,9 @@ from proxy.delivery.destination import Destination
 from proxy.delivery.judge import Attempt, Judge
 from proxy.delivery.retry import AttemptResult, may_retry
 from proxy.errors import Error, Failure, Outcome
-from proxy.transport.answer import Answer
 from proxy.transport.backoff import backoff
 from proxy.transport.preview import read_whole
+from proxy.transport.response import Response
 
 _CANNOT_CONNECT = Error.UPSTREAM_UNREACHABLE, Error.UPSTREAM_TLS
 
@@ -33,7 +33,7 @@ class Upstream:
             if key.renewal:
                 key.renewal.keep_fresh()
 
-    async def deliver(self, call: Call) -> Answer:
+    async def deliver(self, call: Call) -> Response:
         """The answer to relay, which must be closed; or a `Failure`."""
         if self._active >= self.settings.max_connections + self.settings.max_queue:
             raise Failure(Error.OVERLOADED, f"the queue for {self.name} is full")

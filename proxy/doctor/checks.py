@@ -16,8 +16,8 @@ from proxy.delivery.upstream import Upstream
 from proxy.doctor import network
 from proxy.doctor.finding import Finding
 from proxy.errors import Failure
-from proxy.message.purpose import READ
 from proxy.message.request import Request
+from proxy.message.request_class import READ
 from proxy.schemes.answers import Area, Errors
 from proxy.transport.preview import whole_document
 
@@ -45,7 +45,7 @@ async def diagnose(upstream: Upstream, path: str | None) -> AsyncIterator[Findin
         return
     yield _clock(upstream, skew)
     for key in upstream.keyring.keys:
-        yield await _try_key(upstream, key, path or area.probe)
+        yield await _try_key(upstream, key, path or next(iter(area.probe), None))
         if (left := key.expires - time.time()) < EXPIRY_WARNING:
             when = f"in {left / 86400:.1f} days" if left > 0 else "already"
             yield Finding(f"key {key.name}", "warn", f"expires {when}", "rotate the key")
@@ -55,7 +55,7 @@ async def _find_area(upstream: Upstream, path: str | None) -> tuple[Area, float 
     """Which part of the vendor's API this host serves, by which tells its time; and the skew."""
     settings = upstream.settings
     first = settings.area_of(path or "/")
-    target = settings.callers_path((first.probe or "/").rpartition(" ")[2])
+    target = settings.callers_path((first.probe or ["/"])[0].rpartition(" ")[2])
     by_date = await ask_date(settings, upstream.pool, target)
     for area in first, *([] if path else settings.scheme.areas.values()):
         if reading := await ask_time_endpoint(settings, upstream.pool, area.time):

@@ -6,7 +6,7 @@ from functools import cached_property
 from multidict import MultiMapping
 
 from proxy.message.fields import Fields
-from proxy.message.headers import Pairs, as_bytes
+from proxy.message.headers import Pairs, as_bytes, is_websocket
 
 FORM = "application/x-www-form-urlencoded"
 JSON = "application/json"
@@ -26,6 +26,11 @@ class Request:
     @cached_property
     def fields(self) -> Fields:
         return Fields(self.query or b"", self.body, self.is_labelled(FORM))
+
+    @property
+    def is_handshake(self) -> bool:
+        """Whether it asks to open a WebSocket."""
+        return self.method == "GET" and is_websocket(self.given)
 
     def is_labelled(self, kind: str) -> bool:
         return kind in (self.content_type or "").lower()

@@ -35,7 +35,8 @@ def _parse_json(text: str) -> str:
 
 JsonField = Annotated[Path, Grammar(parse_path, show_path)]
 Target = Annotated[str, Grammar(parse_target)]
-Probe = Annotated[str, Grammar(_parse_probe)]
+# Harmless requests that need the API key. A key is good if the upstream accepts any of them.
+Probes = Annotated[tuple[Annotated[str, Grammar(_parse_probe)], ...], one_or_more]
 Texts = Annotated[tuple[str, ...], one_or_more]
 Status = Annotated[int, Field(ge=200, le=599)]
 
@@ -130,4 +131,4 @@ class Area(Section):
     """A part of an API that lives on a host of its own."""
 
     time: Target | None = None
-    probe: Probe | None = None
+    probe: Probes = ()

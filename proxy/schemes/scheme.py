@@ -7,17 +7,20 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from proxy.schemes import presets, standards
 from proxy.schemes.algorithms import JWT_NAMES, Algorithm, has_private_key, secret_forms
-from proxy.schemes.answers import Area, Errors, Probe, Target, Texts, TimeEndpoint
+from proxy.schemes.answers import Area, Errors, Probes, Target, Texts, TimeEndpoint
+from proxy.schemes.hosts import Hosts
+from proxy.schemes.orders import Orders
 from proxy.schemes.placing import HeaderName, Headers, Jwt, Params, Pattern, Patterns
 from proxy.schemes.routes import Routes
 from proxy.schemes.template import DIGESTS, NAME, RESERVED, Template
 from proxy.schemes.times import parse_time_form
+from proxy.schemes.websocket import WebSocket
 from proxy.syntax.problems import Mistake, Trail, refuse
 from proxy.syntax.section import Grammar, Section, one_or_more
 from proxy.syntax.values import Name, Offset, Timeout
 
 _SIGNED = {"signature", "jwt"}
-_WITH_TEMPLATES = "message", "jwt", "headers", "params"
+_WITH_TEMPLATES = "message", "jwt", "headers", "handshake_headers", "params"
 
 
 def _parse_variable(text: str) -> str:
@@ -50,6 +53,7 @@ class Scheme(Section):
     message: Patterns = Field(default_factory=dict)
     jwt: Jwt | None = None
     headers: Headers = Field(default_factory=dict)
+    handshake_headers: Headers = Field(default_factory=dict)  # on a WebSocket's handshake alone
     params: Params | None = None
     strip: Texts = ()
     content_type: Name = "application/json"
@@ -57,8 +61,11 @@ class Scheme(Section):
     errors: Errors = Field(default_factory=Errors)
     id_header: HeaderName | None = None
     time: TimeEndpoint | None = None
-    probe: Probe | None = None
+    probe: Probes = ()
+    hosts: Hosts = ()
     areas: dict[Target, Area] = Field(default_factory=dict)
+    orders: Orders | None = None
+    websocket: WebSocket | None = None
 
     @classmethod
     def prepare(cls, written: Any) -> Any:

@@ -3,11 +3,12 @@
 from proxy.access import browser, rules, target
 from proxy.access.callers import is_mesh_address
 from proxy.access.guards import Spending, inspect
-from proxy.access.idempotency import Identity, identify
+from proxy.access.idempotency import IdempotencyKeys, idempotency_keys
 from proxy.config.model import Caller
 from proxy.diagnostics import log
 from proxy.errors import Error, Failure
 from proxy.message.headers import TOKEN, is_websocket
+from proxy.message.operation import Operation
 from proxy.message.request import Request
 from proxy.server.inbound import Admitted, Inbound
 from proxy.server.routing import Routing
@@ -20,11 +21,11 @@ def admit(inbound: Inbound) -> Admitted:
     record.caller, caller = _identify(inbound, inbound.routing)
     _keep_out_web_pages(inbound, inbound.routing, caller)
     methods = rules.methods_meant(request.method, query, request.raw_headers)
-    route, path, purpose = inbound.routing.find(methods, path)
-    inbound.route, inbound.purpose, record.upstream = route, purpose, route.upstream.name
+    route, path = target.route(inbound.routing.routes, path)
+    inbound.route, record.upstream = route, route.upstream.name
     rules.refuse_echo_and_tunnel(methods)
     upgrades = request.method == "GET" and is_websocket(request.headers)
-    return Admitted(caller, route, path, query, methods, purpose, upgrades)
+    return Admitted(caller, route, path, query, methods, inbound.purpose, upgrades)
 
 
 def guard(
@@ -39,17 +40,18 @@ def guard(
         _keep_out_web_pages(inbound, routing, caller)
     if (settings := routing.config.upstreams.get(name)) is None:
         raise Failure(Error.FORBIDDEN, f"a reload has removed {name}")
-    headers = inbound.request.raw_headers
-    rules.authorise(caller, name, settings, admitted.methods, admitted.path, headers)
-    return inspect(settings, caller_name, admitted.methods, request) if settings.guards else []
+    operation = Operation(caller_name, name, request, admitted.methods, admitted.purpose)
+    rules.authorise(caller, settings, operation)
+    return inspect(settings, operation) if settings.guards else []
 
 
-def identity_of(inbound: Inbound, admitted: Admitted, request: Request) -> Identity | None:
+def identity_of(inbound: Inbound, admitted: Admitted, request: Request) -> IdempotencyKeys | None:
     settings, purpose = admitted.route.settings.idempotency, admitted.purpose
     if not settings or not purpose.changes_state:
         return None
-    if identity := identify(settings, request, admitted.methods, purpose.is_cancel):
-        inbound.record.idempotency_key = identity.key
+    operation = Operation("", "", request, admitted.methods, purpose)
+    if identity := idempotency_keys(settings, operation):
+        inbound.record.idempotency_key = ",".join(identity.keys)
     return identity
 
 

@@ -11,7 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 from proxy.access.guards import Refused, Spending
-from proxy.access.idempotency import Identity, scoped
+from proxy.access.idempotency import IdempotencyKeys, scoped
 from proxy.audit.log import AuditLog
 from proxy.config.model import Config
 from proxy.config.orders import Budget, Guard
@@ -71,7 +71,7 @@ class Claims:
         self,
         inbound: Inbound,
         admitted: Admitted,
-        identity: Identity | None,
+        identity: IdempotencyKeys | None,
         spending: Sequence[Spending],
     ) -> Held | Entry | None:
         """An `Entry` for a repeat. None for a cancel that passes a failing store."""
@@ -92,7 +92,7 @@ class Claims:
                 await self.halts.refresh()
             raise Refused(Error.OVER_BUDGET, guard, f"this would pass its {_describe(guard)}")
         self._open += 1
-        return Held(claim, identity.keep_answer if identity else 0.0)
+        return Held(claim, identity.keep_response if identity else 0.0)
 
     async def settle(self, held: Held, inbound: Inbound) -> None:
         """Only giving back is waited for, so that the caller's next order finds the budget."""
@@ -132,7 +132,7 @@ class Claims:
         self,
         inbound: Inbound,
         admitted: Admitted,
-        identity: Identity | None,
+        identity: IdempotencyKeys | None,
         spending: Sequence[Spending],
     ) -> Claim:
         upstream, record = admitted.route.upstream, inbound.record
@@ -144,10 +144,10 @@ class Claims:
             upstream.name,
             record.request_id,
             debits=debits,
-            passes_halt=not admitted.purpose.can_be_halted,
+            passes_halt=admitted.purpose.passes_halt,
         )
         if identity and (settings := upstream.settings.idempotency):
-            key = scoped(upstream.name, record.caller or "", identity.key)
+            key = scoped(upstream.name, record.caller or "", identity.keys[0])
             claim = claim._replace(key=key, fingerprint=identity.fingerprint, keep=settings.keep)
         return claim
 

@@ -68,6 +68,8 @@ class Handler:
         body, held = await self._bodies.read(inbound.request, inbound.config.limits), None
         try:
             request = inbound.strip(admitted, body)
+            purpose = admitted.route.classifier.classify(admitted.methods, request)
+            inbound.purpose = admitted.purpose = purpose
             spending = guard(inbound, admitted, request, inbound.routing)
             identity = identity_of(inbound, admitted, request)
             if self.claims and (identity or spending):

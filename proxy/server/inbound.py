@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
-from proxy.access.guards import Refused
 from proxy.audit import content
 from proxy.audit.record import Record
 from proxy.config.model import Caller
@@ -16,8 +15,8 @@ from proxy.delivery.keys import Key
 from proxy.delivery.refusals import Reason
 from proxy.errors import Failure, Outcome
 from proxy.message.headers import UPGRADE, strip
-from proxy.message.purpose import READ, Needs, Purpose
 from proxy.message.request import Request
+from proxy.message.request_class import READ, AuthLevel, RequestClass
 from proxy.server.failures import send_failure
 from proxy.server.routing import Route, Routing
 from proxy.signing import params
@@ -46,7 +45,7 @@ class Admitted:
     path: str  # after the prefix
     query: str | None
     methods: frozenset[str]  # its own, and any that it asks to be taken for
-    purpose: Purpose
+    purpose: RequestClass
     upgrades: bool
 
 
@@ -106,7 +105,7 @@ class Inbound:
 
     def fail(self, failure: Failure) -> None:
         self.record.error = failure.error.slug
-        if isinstance(failure, Refused):
+        if failure.guard:
             self.record.guard = failure.guard
         if self.reply.status:  # too late for an error of our own
             self.cut_short(failure.message)
@@ -141,15 +140,15 @@ class Inbound:
         return final
 
     def _note_signing(self, key: Key, signed: Signed) -> None:
-        record, needs = self.record, self.purpose.needs
-        if needs is not Needs.NOTHING:
+        record, needs = self.record, self.purpose.auth_level
+        if needs is not AuthLevel.PUBLIC:
             record.key = key.name
             if key.id:
                 record.key_id = key.id
-        if needs is Needs.SIGNATURE:
+        if needs is AuthLevel.SIGNATURE:
             record.signed_at = signed.timestamp
         else:
-            record.route = "public" if needs is Needs.NOTHING else "key_only"
+            record.route = "public" if needs is AuthLevel.PUBLIC else "key_only"
         if signed.signature and signed.unsigned:
             record.unsigned = signed.unsigned
 

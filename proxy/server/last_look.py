@@ -7,8 +7,8 @@ from proxy.audit.record import Record
 from proxy.delivery.call import Sender
 from proxy.delivery.keys import Key
 from proxy.errors import Error, Failure
-from proxy.message.purpose import Needs
 from proxy.message.request import Request
+from proxy.message.request_class import AuthLevel
 from proxy.server.admission import guard
 from proxy.server.claims import Claims
 from proxy.server.inbound import Admitted, Inbound
@@ -35,7 +35,7 @@ class LastLook:
         self._today = today
         self._audit = today.audit
         self._halts = (
-            today.claims.halts if today.claims and admitted.purpose.can_be_halted else None
+            today.claims.halts if today.claims and not admitted.purpose.passes_halt else None
         )
         self._announced: Key | None = None
 
@@ -46,7 +46,7 @@ class LastLook:
         if self._admitted.purpose.changes_state and key is not self._announced:
             self.confirm()
             record = self._inbound.record
-            needs_key = self._admitted.purpose.needs is not Needs.NOTHING
+            needs_key = self._admitted.purpose.auth_level is not AuthLevel.PUBLIC
             self._audit.write("sending", record.entry | (_naming(key) if needs_key else {}))
             record.written_ahead, self._announced = True, key
             await self._audit.flush()

@@ -6,9 +6,9 @@ from proxy.message.headers import UPGRADE, Pairs, as_bytes, is_websocket, strip
 from proxy.server.inbound import Admitted, Inbound
 from proxy.server.location import relocate
 from proxy.server.replay import MAX_KEPT, pack
-from proxy.transport.answer import Answer
 from proxy.transport.connection import Connection
 from proxy.transport.reply import Reply
+from proxy.transport.response import Response
 
 _LOOK_FOR_CALLER = 0.25  # one who leaves a quiet stream must not keep its connection busy
 _CALLER_LEFT = "the caller left, or stopped reading, before the answer ended"
@@ -16,7 +16,7 @@ _BROKE_OFF = "the answer broke off, or stalled for longer than timeouts.response
 
 
 async def relay(
-    answer: Answer, inbound: Inbound, admitted: Admitted, keeps: bool
+    answer: Response, inbound: Inbound, admitted: Admitted, keeps: bool
 ) -> Connection | None:
     """Returns the upstream's connection if it has become a WebSocket."""
     try:
@@ -36,7 +36,7 @@ async def relay(
     return None
 
 
-def _headers(answer: Answer, inbound: Inbound, admitted: Admitted) -> Pairs:
+def _headers(answer: Response, inbound: Inbound, admitted: Admitted) -> Pairs:
     headers = strip(answer.raw_headers, answer.headers)
     if location := answer.headers.get("Location"):
         ours = as_bytes(relocate(location, admitted, inbound.routing))
@@ -52,7 +52,7 @@ def _headers(answer: Answer, inbound: Inbound, admitted: Admitted) -> Pairs:
 
 
 async def _stream(
-    answer: Answer, headers: Pairs, reply: Reply, timeouts: Timeouts, keeps: bool
+    answer: Response, headers: Pairs, reply: Reply, timeouts: Timeouts, keeps: bool
 ) -> bytes | None:
     """Returns a body that is to be kept and is small enough. It is read even if the caller left."""
     has_length = answer.length is not None
@@ -76,7 +76,7 @@ async def _stream(
 
 
 def _switch_protocols(
-    answer: Answer, headers: Pairs, inbound: Inbound, admitted: Admitted
+    answer: Response, headers: Pairs, inbound: Inbound, admitted: Admitted
 ) -> Connection:
     if not admitted.upgrades or not is_websocket(answer.headers):
         inbound.progress.outcome = Outcome.UNKNOWN

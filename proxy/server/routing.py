@@ -1,22 +1,20 @@
 """A loaded config, ready to answer requests. A request keeps the one that it began with."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
-from proxy.access import target
 from proxy.access.callers import Callers
-from proxy.access.purpose import purpose_of
+from proxy.access.request_class import Classifier
 from proxy.config.model import Config
 from proxy.delivery.upstream import Upstream
 from proxy.diagnostics import Throttle
 from proxy.message.headers import withheld_beside
-from proxy.message.purpose import Purpose
 
 
 class Route:
     def __init__(self, upstream: Upstream) -> None:
         settings = self.settings = upstream.settings
         self.upstream = upstream
+        self.classifier = Classifier(settings)
         self.withheld = withheld_beside(settings.scheme.own_headers)
         self.id_header = settings.scheme.id_header or "X-Request-Id"
         self.envelopes = (
@@ -30,9 +28,3 @@ class Routing:
         self.warnings = Throttle()
         self.callers = Callers(config.callers)
         self.routes = {each.settings.prefix: Route(each) for each in upstreams.values()}
-        self.find = lru_cache(maxsize=128)(self._find)  # callers keep to a few paths
-
-    def _find(self, methods: frozenset[str], path: str) -> tuple[Route, str, Purpose]:
-        """With the path after the route's prefix."""
-        route, path = target.route(self.routes, path)
-        return route, path, purpose_of(route.settings, methods, path)

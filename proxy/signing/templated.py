@@ -9,8 +9,8 @@ from proxy.config.key import Key
 from proxy.config.secret import reveal
 from proxy.config.upstream import Upstream
 from proxy.message.headers import Pairs
-from proxy.message.purpose import Needs
 from proxy.message.request import Request
+from proxy.message.request_class import AuthLevel
 from proxy.schemes.placing import for_method
 from proxy.schemes.template import Template
 from proxy.signing import jwt, params
@@ -32,9 +32,9 @@ _OF_SIGNING = _OF_THE_SIGNATURE | {
 }
 # A header or a parameter that holds one of these is left off a route that needs less.
 _WITHHELD = {
-    Needs.NOTHING: _OF_SIGNING | {"key"},
-    Needs.KEY: _OF_SIGNING,
-    Needs.SIGNATURE: frozenset(),
+    AuthLevel.PUBLIC: _OF_SIGNING | {"key"},
+    AuthLevel.KEY: _OF_SIGNING,
+    AuthLevel.SIGNATURE: frozenset(),
 }
 
 
@@ -55,12 +55,13 @@ class _Plan:
     params_before: list[_Addition]  # the signature
     params_after: list[_Addition]
     headers: list[_Addition]
+    handshake_headers: list[_Addition]
 
 
 class TemplateSigner:
-    def __init__(self, upstream: Upstream, key: Key, needs: Needs) -> None:
+    def __init__(self, upstream: Upstream, key: Key, auth_level: AuthLevel) -> None:
         scheme = self._scheme = upstream.scheme
-        self._needs = needs
+        self._auth_level = auth_level
         self._variables = scheme.vars | key.vars
         self._algorithm = key.material.algorithm
         self._sign = signature_function(
@@ -99,6 +100,8 @@ class TemplateSigner:
             outbound = params.add(scheme, outbound, _render(plan.params_after, values), early=False)
 
         headers = _render(plan.headers, values)
+        if plan.handshake_headers and request.is_handshake:
+            headers += _render(plan.handshake_headers, values)
         if self._adds_id:
             headers.append((b"X-REQUEST-ID", values[b"request_id"]))
         if request.content_type is None and self._adds_type and (label := self._label(outbound)):
@@ -147,8 +150,8 @@ class TemplateSigner:
         return signature
 
     def _plan(self, method: str) -> _Plan:
-        scheme, is_signed = self._scheme, self._needs is Needs.SIGNATURE
-        has_params = scheme.params and self._needs is not Needs.NOTHING
+        scheme, is_signed = self._scheme, self._auth_level is AuthLevel.SIGNATURE
+        has_params = scheme.params and self._auth_level is not AuthLevel.PUBLIC
         added = self._additions(scheme.params.set if scheme.params and has_params else {}, method)
         before = [each for each in added if not each.names & _OF_THE_SIGNATURE]
         after = [each for each in added if each.names & _OF_THE_SIGNATURE]
@@ -167,6 +170,7 @@ class TemplateSigner:
             before,
             after,
             self._additions(scheme.headers, method),
+            self._additions(scheme.handshake_headers, method),
         )
 
     def _additions(
@@ -176,7 +180,10 @@ class TemplateSigner:
         for name, by_method in named.items():
             if written := for_method(by_method, method):
                 template = written.resolve(self._variables)
-                if not {each.partition(":")[0] for each in template.names} & _WITHHELD[self._needs]:
+                if (
+                    not {each.partition(":")[0] for each in template.names}
+                    & _WITHHELD[self._auth_level]
+                ):
                     render = compile_template(template, self._sign)
                     additions.append(
                         _Addition(name.encode(), render, template.is_optional, template.names)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 from proxy.diagnostics import describe
 from proxy.state.sqlite_file import StateFile
 from proxy.state.store import Claim, Entry, Objection, Settlement, Unavailable
-from proxy.worker import Worker, once_gathered
+from proxy.worker import Worker, group_commit
 
 T = TypeVar("T")
 
@@ -70,7 +70,7 @@ class SqliteStore:
         self._waiting.append(step := _Step(method, arguments, self._loop.create_future()))
         if not self._is_busy:
             self._is_busy = True
-            once_gathered(self._waiting, self._hand_over)
+            group_commit(self._waiting, self._hand_over)
         return step.done
 
     def _hand_over(self) -> None:
@@ -97,7 +97,7 @@ class SqliteStore:
                 step.done.set_result(result)
         self._is_busy = bool(self._waiting)
         if self._waiting:
-            once_gathered(self._waiting, self._hand_over)
+            group_commit(self._waiting, self._hand_over)
 
 
 def _reason(error: Exception) -> str:

@@ -12,7 +12,7 @@ from aiohttp import StreamReader
 from aiohttp.base_protocol import BaseProtocol
 from aiohttp.http import HttpProcessingError
 
-from proxy.transport.parser import AnswerParser, Message
+from proxy.transport.parser import Message, ResponseParser
 from proxy.transport.streams import Outbox, PassThrough
 
 _PIECE = 64 * 1024  # TLS keeps a copy of all that waits, so a large body goes out in pieces
@@ -24,7 +24,7 @@ class Connection(BaseProtocol):
         self.opened_at = self.used_at = time.monotonic()
         self.outbox = Outbox()  # its pool's, once it has one
         self.on_close: Callable[[], None] | None = None
-        self._answers = AnswerParser(self)
+        self._answers = ResponseParser(self)
         self._has_sent = False
         self._unsent: memoryview | None = None
         self._head: asyncio.Future[Message] | None = None  # while it is awaited

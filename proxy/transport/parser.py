@@ -20,7 +20,7 @@ _MAX_HEAD = 16 * MAX_HEADER
 Message = tuple[RawResponseMessage, StreamReader]
 
 
-class AnswerParser:
+class ResponseParser:
     def __init__(self, protocol: BaseProtocol) -> None:
         self.is_in_step = True
         self.after_upgrade = b""

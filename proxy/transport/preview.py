@@ -11,7 +11,7 @@ import zlib
 import brotli
 import orjson
 
-from proxy.transport.answer import Answer
+from proxy.transport.response import Response
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -24,7 +24,7 @@ PATIENCE_WITH_ERRORS = 2.0
 _STREAMS = "event-stream", "ndjson", "jsonl", "json-seq", "stream+json", "octet-stream"
 
 
-async def small_body(answer: Answer, of_any_kind: bool = False) -> bytes:
+async def small_body(answer: Response, of_any_kind: bool = False) -> bytes:
     """Inflated, as far as it can be had quickly. Under a good status only JSON is waited for."""
     answer.take_arrived()
     if not answer.is_complete and _may_be_small(answer):
@@ -40,7 +40,7 @@ async def small_body(answer: Answer, of_any_kind: bool = False) -> bytes:
     return _inflated(answer) or b""
 
 
-async def read_whole(answer: Answer, limit: int = 1024 * 1024) -> bool:
+async def read_whole(answer: Response, limit: int = 1024 * 1024) -> bool:
     """Reads a small answer whole, which frees its connection. False if it is large or slow."""
     deadline = asyncio.get_running_loop().time() + PATIENCE_WITH_ERRORS
     while len(answer.start) <= limit and await answer.read_ahead(deadline):
@@ -48,7 +48,7 @@ async def read_whole(answer: Answer, limit: int = 1024 * 1024) -> bool:
     return answer.is_complete or answer.broke
 
 
-async def whole_document(answer: Answer) -> object:
+async def whole_document(answer: Response) -> object:
     try:
         await read_whole(answer, LIMIT)
         return parse_json(_inflated(answer) or b"")
@@ -63,7 +63,7 @@ def parse_json(text: bytes) -> object:
         return None
 
 
-def _may_be_small(answer: Answer) -> bool:
+def _may_be_small(answer: Response) -> bool:
     kind = answer.headers.get("Content-Type", "").lower()
     is_stream = answer.status == 101 or any(stream in kind for stream in _STREAMS)
     return (answer.length or 0) <= LIMIT and not is_stream
@@ -73,7 +73,7 @@ def _is_part_of_an_object(text: bytes) -> bool:
     return text.lstrip()[:1] in (b"", b"{") and b"}\n{" not in text and parse_json(text) is None
 
 
-def _inflated(answer: Answer) -> bytes | None:
+def _inflated(answer: Response) -> bytes | None:
     """None where the body is too large or cannot be decoded."""
     data: bytes | None = answer.start
     if data and len(data) <= LIMIT and (encoding := answer.headers.get("Content-Encoding")):

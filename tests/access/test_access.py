@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from proxy.access.callers import Callers
-from proxy.access.rules import permits
+from proxy.access.rules import matches_exactly
 from proxy.access.target import split
 from proxy.config.model import Caller
 from proxy.errors import Failure
@@ -38,7 +38,7 @@ from proxy.syntax.rule import parse_rule
 )
 def test_rule(rule, asked, allowed):
     method, path = asked.split()
-    assert permits([parse_rule(rule)], [method], path) is allowed
+    assert matches_exactly([parse_rule(rule)], [method], path) is allowed
 
 
 @pytest.mark.parametrize("wildcard", ["*", "**"])
@@ -47,7 +47,7 @@ def test_rule(rule, asked, allowed):
     ["%2F", "%2f", "%252F", "\\", "%5C", "%c0%af", "%u002f", "%EF%BC%8F", ";", "%3F", "%00"],
 )
 def test_wildcard_never_matches_a_hidden_separator(wildcard, hidden):
-    assert not permits([parse_rule(f"GET /a/{wildcard}")], ["GET"], f"/a/b{hidden}c")
+    assert not matches_exactly([parse_rule(f"GET /a/{wildcard}")], ["GET"], f"/a/b{hidden}c")
 
 
 @given(
@@ -58,7 +58,7 @@ def test_rules_agree_with_a_regular_expression(pattern, segments):
     meaning = "".join({"*": "/[^/]+", "**": "(/[^/]*)*"}.get(p, f"/{p}") for p in pattern)
     path = "/" + "/".join(segments)
     rule = parse_rule("GET /" + "/".join(pattern))
-    assert permits([rule], ["GET"], path) == bool(re.fullmatch(meaning, path))
+    assert matches_exactly([rule], ["GET"], path) == bool(re.fullmatch(meaning, path))
 
 
 @pytest.mark.parametrize(

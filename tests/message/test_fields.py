@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from multidict import CIMultiDict
 from yarl import URL
 
-from proxy.message.certainty import Doubt, require_readable, values_of
 from proxy.message.fields import Fields
 from proxy.message.request import FORM, JSON, Request
+from proxy.message.strict import AmbiguousField, require_readable, values_of
 
 
 def test_every_value_is_found_as_it_was_written():
@@ -23,8 +23,8 @@ def certain(query, body, label):
     try:
         require_readable(request, label)
         return values_of(request, "q")[0]
-    except Doubt:
-        return Doubt
+    except AmbiguousField:
+        return AmbiguousField
 
 
 NAMES = st.sampled_from(["q", "q", "Q", "a", "%71", "\\u0071", "q[]", " q", "b"])
@@ -52,7 +52,7 @@ def test_json_value_that_is_certain_is_what_other_parsers_read(members, ending):
 def test_form_value_that_is_certain_is_what_other_parsers_read(in_query, in_body):
     query, body = ("&".join(map("=".join, members)) for members in (in_query, in_body))
     ours, both = certain(query.encode(), body.encode(), FORM), f"{query}&{body}"
-    if ours is not Doubt:
+    if ours is not AmbiguousField:
         expected = [] if ours is None else [ours]
         assert parse_qs(both).get("q", []) == expected
         assert parse_qs(both.replace(";", "&").lower()).get("q", []) == expected
@@ -61,4 +61,4 @@ def test_form_value_that_is_certain_is_what_other_parsers_read(in_query, in_body
 
 @given(st.binary(max_size=30), st.binary(max_size=30), st.sampled_from([JSON, FORM]))
 def test_any_bytes_are_read_or_doubted(query, body, label):
-    assert certain(query, b"{" + body, label) in (Doubt, None) or b"q" in query + body
+    assert certain(query, b"{" + body, label) in (AmbiguousField, None) or b"q" in query + body

@@ -11,12 +11,17 @@ from tests.support.proxies import ROOT
 SETTINGS = {"config", "schemes", "syntax"}
 LEAVES = SETTINGS | {"message", "errors", "diagnostics", "terminal", "worker"}
 BELOW_SERVER = LEAVES | {"access", "delivery", "audit", "transport", "signing", "state"}
+BELOW_SERVER |= {"risk", "pipeline", "sockets", "intercept"}
 MAY_IMPORT = {
     "__init__": set(),
     "__main__": {"cli"},
     "cli": BELOW_SERVER | {"server", "doctor", "sandbox"},
     "doctor": BELOW_SERVER,
     "server": BELOW_SERVER,
+    "intercept": LEAVES | {"access", "transport"},
+    "sockets": BELOW_SERVER - {"intercept"},
+    "pipeline": BELOW_SERVER - {"intercept", "sockets"} | {"credentials"},
+    "risk": LEAVES | {"access"},
     "access": SETTINGS | {"message", "errors"},
     "delivery": LEAVES | {"transport", "signing", "state", "credentials"},
     "credentials": LEAVES | {"transport"},

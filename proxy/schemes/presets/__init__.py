@@ -6,6 +6,7 @@ from proxy.syntax.document import Tree, parse
 from proxy.syntax.problems import suggest
 
 _FOLDER = Path(__file__).parent
+_PARTS = ".", "orders", "websocket"  # a preset is its files in these folders, one after the other
 
 
 def names() -> list[str]:
@@ -15,7 +16,8 @@ def names() -> list[str]:
 def source(name: str) -> str:
     if name not in names():
         raise ValueError(f"names no preset; {suggest(name, names())}")
-    return (_FOLDER / f"{name}.yaml").read_text("utf-8")
+    files = (_FOLDER / part / f"{name}.yaml" for part in _PARTS)
+    return "".join(file.read_text("utf-8") for file in files if file.exists())
 
 
 def extend(scheme: dict[str, Tree]) -> dict[str, Tree]:

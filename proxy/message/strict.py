@@ -1,4 +1,4 @@
-"""Reads a field only where every server would read the same. Anything else is a `Doubt`."""
+"""Strict parsing: a field is read only where every server would read the same."""
 
 import re
 import unicodedata
@@ -19,7 +19,7 @@ _CODINGS = b"content-encoding", b"content_encoding"
 _TWICE = "is given twice, or under a name that differs only in case or spelling"
 
 
-class Doubt(Exception):
+class AmbiguousField(Exception):
     """Its text quotes nothing of the request."""
 
 
@@ -30,25 +30,25 @@ def require_readable(request: Request, label: str) -> None:
     fields, kind = request.fields, _LABEL.fullmatch(label.strip().lower())
     codings = [value for name, value in request.headers if name.lower() in _CODINGS]
     if any(coding.lower() != b"identity" for coding in codings):
-        raise Doubt("the body is compressed")
+        raise AmbiguousField("the body is compressed")
     if any(name.lower() == b"content_type" for name, _ in request.headers):
-        raise Doubt("the body has two types")
+        raise AmbiguousField("the body has two types")
     if request.method in ("GET", "HEAD"):
-        raise Doubt(f"a {request.method} has a body, which servers may ignore")
+        raise AmbiguousField(f"a {request.method} has a body, which servers may ignore")
     if fields.is_too_large:
-        raise Doubt(f"the body {TOO_LARGE}")
+        raise AmbiguousField(f"the body {TOO_LARGE}")
     if not kind:
-        raise Doubt("the body's type is neither JSON nor a form in UTF-8")
+        raise AmbiguousField("the body's type is neither JSON nor a form in UTF-8")
     if bool(kind["json"]) != fields.is_json:
-        raise Doubt("the body is not what its Content-Type says")
+        raise AmbiguousField("the body is not what its Content-Type says")
     if fields.is_json and fields.json is None:
-        raise Doubt("the body is not valid JSON")
+        raise AmbiguousField("the body is not valid JSON")
     try:
         text = request.body.decode()
     except UnicodeDecodeError:
-        raise Doubt("the body is not valid UTF-8") from None
+        raise AmbiguousField("the body is not valid UTF-8") from None
     if not fields.is_json and re.search(r"[\x00-\x1f\ufeff]", text):
-        raise Doubt("the form holds a control character")
+        raise AmbiguousField("the form holds a control character")
 
 
 def values_of(request: Request, name: str) -> list[Value]:
@@ -57,12 +57,14 @@ def values_of(request: Request, name: str) -> list[Value]:
     parameters = _parameters_like(request, name, path)
     if fields.is_json:
         if parameters:
-            raise Doubt("stands in the query, or in what could be read as a form, beside JSON")
+            raise AmbiguousField(
+                "stands in the query, or in what could be read as a form, beside JSON"
+            )
         return _in_json(fields, name, path)
     if len(parameters) > 1 or any(each.name != name for each in parameters):
-        raise Doubt(_TWICE)
+        raise AmbiguousField(_TWICE)
     if any(b";" in each.written for each in parameters):
-        raise Doubt("has a ; in it, where some servers end it")
+        raise AmbiguousField("has a ; in it, where some servers end it")
     return [parameters[0].value if parameters else None]
 
 
@@ -101,7 +103,7 @@ def _in_json(fields: Fields, name: str, path: Path) -> list[Value]:
     document = fields.json
     if len(path) > 1 and isinstance(document, Object) and name in dict(document):
         if any(_loosely(key) == _loosely(path[0]) for key, _ in document):
-            raise Doubt(_TWICE)
+            raise AmbiguousField(_TWICE)
         path = (name,)
     found = [document]
     for step in path:
@@ -115,11 +117,11 @@ def _step_into(value: Value, step: str) -> list[Value]:
     if isinstance(value, list) and (step == EVERY or step.isdecimal()):
         return items_at(value, step) or [None]
     if not isinstance(value, Object) or step == EVERY:
-        raise Doubt("lies in a body of another shape")
+        raise AmbiguousField("lies in a body of another shape")
     wanted = _loosely(step)
     alike = [(name, member) for name, member in value if _loosely(name) == wanted]
     if len(alike) > 1 or any(name != step for name, _ in alike):
-        raise Doubt(_TWICE)
+        raise AmbiguousField(_TWICE)
     return [alike[0][1] if alike else None]
 
 

@@ -14,7 +14,7 @@ from proxy.transport.pool import Pool
 from proxy.transport.streams import BROKEN, take_whole
 
 
-class Answer:
+class Response:
     """Holds its connection until the body has been read to its end, or until `close`."""
 
     def __init__(
@@ -103,10 +103,10 @@ class Answer:
 
 async def receive(
     head: asyncio.Future[Message], connection: Connection, pool: Pool, patience: float
-) -> Answer:
+) -> Response:
     """The answer to what was just sent. Whatever happens, the connection is accounted for."""
     try:
-        return Answer(*await head, connection, pool)
+        return Response(*await head, connection, pool)
     except BaseException as error:
         pool.discard(connection)
         if not isinstance(error, BROKEN):
