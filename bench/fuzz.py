@@ -15,7 +15,7 @@ import atheris
 from multidict import CIMultiDict
 
 with atheris.instrument_imports(include=["proxy"]):
-    from proxy.access.guards import inspect
+    from proxy.access.guards import check_guards
     from proxy.access.rules import matches_exactly
     from proxy.access.target import split
     from proxy.audit.reading import reader
@@ -118,9 +118,11 @@ def fields(data):
     request = Request("POST", b"/", query, body, label, "id", [], CIMultiDict())
     request.fields.find("o[*].q")
     with suppress(Failure):
-        [spending] = inspect(
+        [spending] = check_guards(
             GUARDED,
-            Operation("local", "a", request, frozenset(["POST"]), RequestClass(changes_state=True)),
+            Operation(
+                None, "local", "a", request, frozenset(["POST"]), RequestClass(changes_state=True)
+            ),
         )
         if label == JSON:
             seen = [json.loads(body, parse_float=Decimal, parse_int=Decimal)["q"]]

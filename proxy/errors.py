@@ -62,12 +62,14 @@ class Failure(Exception):
         retry_after: int | None = None,
         proxy_status: str | None = None,
         guard: str | None = None,
+        value: str | None = None,
     ) -> None:
         super().__init__(message)
         self.error = error
         self.message = message
         self.retry_after = retry_after
         self.guard = guard  # the name of the guard that refused, for the record
+        self.value = value  # what the refused order is worth, likewise
         self.proxy_status = proxy_status or error.proxy_status
 
 

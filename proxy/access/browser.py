@@ -9,10 +9,13 @@ from proxy.config.model import Config
 from proxy.errors import Error, Failure
 
 
-def guard(config: Config, headers: Mapping[str, str], has_token: bool) -> None:
-    host, origin = headers.get("Host", ""), headers.get("Origin")
+def refuse_web_pages(
+    config: Config, headers: Mapping[str, str], has_token: bool, tunnel: str | None = None
+) -> None:
+    """`tunnel` is the host that the request came to through HTTPS_PROXY."""
+    host, origin = headers.get("Host", "").lower(), headers.get("Origin")
     # After DNS rebinding a page is same-origin, and only Host shows the name it came by.
-    if not has_token and not _is_ours(host, config.allowed_hosts):
+    if not has_token and not tunnel and not _is_ours(host, config.allowed_hosts):
         raise Failure(
             Error.FORBIDDEN,
             "this Host could be a web page's; add it to allowed_hosts, or send X-Proxy-Token",
@@ -21,7 +24,8 @@ def guard(config: Config, headers: Mapping[str, str], has_token: bool) -> None:
         if origin.lower() in config.allowed_origins:
             return
         # Some WebSocket libraries send the address that they connect to.
-        if origin.lower() != f"http://{host.lower()}":
+        own = [f"http://{host}", *([f"https://{host}", f"https://{tunnel}"] if tunnel else [])]
+        if origin.lower() not in own:
             raise Failure(Error.FORBIDDEN, "this Origin is not in allowed_origins")
     if headers.get("Sec-Fetch-Site", "none").lower() not in ("none", "same-origin"):
         raise Failure(Error.FORBIDDEN, "a page of another site made this request")

@@ -16,8 +16,8 @@ LOCAL_SOURCES: tuple[Source, ...] = "localhost", "unix"
 
 class Callers:
     def __init__(self, callers: Mapping[str, Caller]) -> None:
-        named = (callers or {LOCAL_CALLER: Caller.model_construct(sources=LOCAL_SOURCES)}).items()
-        self.names = [name for name, _ in named]
+        self.by_name = callers or {LOCAL_CALLER: Caller.model_construct(sources=LOCAL_SOURCES)}
+        named = self.by_name.items()
         self._by_peer = [(name, caller) for name, caller in named if not caller.token]
         self._by_token = [
             (_digest(caller.token.reveal()), name, caller) for name, caller in named if caller.token

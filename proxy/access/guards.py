@@ -1,16 +1,16 @@
-"""Holds an order's fields against limits, in exact decimals.
+"""Checks an order's fields against limits, in exact decimals.
 
 A guard matches widely, and refuses whatever it and the upstream could read differently.
 """
 
 import re
 from collections.abc import Iterator
-from decimal import Context, Decimal
+from decimal import Decimal
 from functools import reduce
 from typing import NamedTuple
 
-from proxy.access.rules import matches_normalised, refuse_path_override
-from proxy.config.orders import Budget, FieldLimit, Guard
+from proxy.access.rules import refuse_path_override, restricts
+from proxy.config.orders import FieldLimit, Guard
 from proxy.config.upstream import Upstream
 from proxy.errors import Error, Failure
 from proxy.message import json_text
@@ -18,43 +18,47 @@ from proxy.message.fields import MAX_READ
 from proxy.message.json_text import Value
 from proxy.message.operation import Operation
 from proxy.message.request import Request
-from proxy.message.strict import AmbiguousField, require_readable, values_of
-from proxy.syntax.rule import METHODS
+from proxy.message.strict import EXACT, AmbiguousField, StrictReader, as_number
+from proxy.syntax.rule import METHODS, READ_ONLY, Rule
 
-# No leading zero, which some read as octal.
-_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,39})(?:\.[0-9]{1,40})?(?:[eE][+-]?[0-9]{1,3})?")
 _MAY_SPELL_METHOD = re.compile(rb"_method|[%\\]")
-_EXACT = Context(prec=20_000)
 _ANY_AMOUNT = FieldLimit.model_construct()
-
-
-class Refused(Failure):
-    def __init__(self, error: Error, guard: Guard, why: str) -> None:
-        super().__init__(error, f"guard {guard.name}: {why}", guard=guard.name)
 
 
 class Spending(NamedTuple):
     guard: Guard
-    budget: Budget
     amount: Decimal
 
 
-def inspect(upstream: Upstream, operation: Operation) -> list[Spending]:
-    """What the request would spend of each budget. Raises `Refused`."""
-    request, methods = operation.request, operation.methods
+def check_guards(upstream: Upstream, operation: Operation) -> list[Spending]:
+    """What the request would spend of each budget. Raises a `Failure` to refuse it."""
     guards = [guard for guard in upstream.guards if guard.applies_to(operation.caller)]
-    if guards:
-        refuse_path_override(request.headers)
-        methods |= _methods_in_body(request)
+    if not guards:
+        return []
+    refuse_path_override(operation.request.headers)
+    if overrides := _methods_in_body(operation.request):
+        operation = operation._replace(methods=operation.methods | overrides)
     spending: list[Spending] = []
-    label = request.content_type or upstream.scheme.content_type
     for guard in guards:
-        if matches_normalised(guard.match, methods, request.path.decode()):
+        if restricts(_rules_for(guard, operation), operation):
             try:
-                spending += _spending(guard, request, label)
-            except AmbiguousField as doubt:
-                raise Refused(Error.GUARD_REFUSED, guard, str(doubt)) from None
+                spending += _check_guard(guard, operation)
+            except AmbiguousField as problem:
+                message = f"guard {guard.name}: {problem}"
+                raise Failure(Error.GUARD_REFUSED, message, guard=guard.name) from None
     return spending
+
+
+def _rules_for(guard: Guard, operation: Operation) -> tuple[Rule, ...]:
+    """A wildcard that was written for orders must not catch the cancels and reads beside them."""
+    if not operation.request_class.is_way_out:
+        return guard.match
+    is_read = not operation.request_class.is_cancel
+    return tuple(
+        rule
+        for rule in guard.match
+        if (is_read and rule.method in READ_ONLY) or "*" not in str(rule)
+    )
 
 
 def _methods_in_body(request: Request) -> frozenset[str]:
@@ -74,20 +78,23 @@ def _methods_in_body(request: Request) -> frozenset[str]:
     return METHODS if is_unread or is_named else frozenset()
 
 
-def _spending(guard: Guard, request: Request, label: str) -> Iterator[Spending]:
-    budget = guard.budget
+def _check_guard(guard: Guard, operation: Operation) -> Iterator[Spending]:
+    budget = None if operation.request_class.is_cancel else guard.budget
+    factors = []
     if guard.fields or (budget and budget.sum):
-        require_readable(request, label)
-    checked = {name: _checked(request, name, limit) for name, limit in guard.fields.items()}
+        reader = StrictReader(operation.request)
+        checked = {name: _checked(reader, name, limit) for name, limit in guard.fields.items()}
+        factors = [_amounts(reader, n, checked.get(n)) for n in (budget.sum if budget else ())]
     if budget:
-        factors = [_amounts(request, name, checked.get(name)) for name in budget.sum]
-        yield Spending(guard, budget, _sum_of_products(factors))
+        yield Spending(guard, _sum_of_products(factors))
 
 
-def _amounts(request: Request, name: str, checked: list[Decimal | None] | None) -> list[Decimal]:
+def _amounts(
+    reader: StrictReader, name: str, checked: list[Decimal | None] | None
+) -> list[Decimal]:
     """A budget needs its fields even where they are optional. A short sale spends as a buy does."""
     if checked is None or None in checked:
-        checked = _checked(request, name, _ANY_AMOUNT)
+        checked = _checked(reader, name, _ANY_AMOUNT)
     return [each.copy_abs() for each in checked if each is not None]
 
 
@@ -95,14 +102,14 @@ def _sum_of_products(factors: list[list[Decimal]]) -> Decimal:
     """A field outside the batch counts for each of its items."""
     items = max(map(len, factors), default=1)
     rows = ([each[item % len(each)] for each in factors] for item in range(items))
-    return reduce(_EXACT.add, (reduce(_EXACT.multiply, row, Decimal(1)) for row in rows))
+    return reduce(EXACT.add, (reduce(EXACT.multiply, row, Decimal(1)) for row in rows))
 
 
-def _checked(request: Request, name: str, limit: FieldLimit) -> list[Decimal | None]:
+def _checked(reader: StrictReader, name: str, limit: FieldLimit) -> list[Decimal | None]:
     try:
-        return [_within(value, limit) for value in values_of(request, name)]
-    except AmbiguousField as doubt:
-        raise AmbiguousField(f"{name} {doubt}") from None
+        return [_within(value, limit) for value in reader.values(name)]
+    except AmbiguousField as problem:
+        raise AmbiguousField(f"{name} {problem}") from None
 
 
 def _within(value: Value, limit: FieldLimit) -> Decimal | None:
@@ -115,9 +122,7 @@ def _within(value: Value, limit: FieldLimit) -> Decimal | None:
         if not is_text or json_text.as_bytes(value).decode() not in limit.one_of:
             raise AmbiguousField(f"is not one of {', '.join(limit.one_of)}")
         return None
-    if not isinstance(value, str) or not _NUMBER.fullmatch(value):
-        raise AmbiguousField("is not a plain decimal number")
-    number, least = Decimal(value), limit.min or Decimal(0)
+    number, least = as_number(value), limit.min or Decimal(0)
     if number < least or (number.is_signed() and least >= 0):
         raise AmbiguousField(f"is under its min of {least:f}")
     if limit.max is not None and number > limit.max:

@@ -1,7 +1,7 @@
-"""What a request would do, and whether the rules let it."""
+"""Matches a request against rules such as `POST /orders/*`, and applies `allow`."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from urllib.parse import parse_qsl
 
@@ -10,7 +10,7 @@ from proxy.config.model import Caller
 from proxy.config.upstream import Upstream
 from proxy.errors import Error, Failure
 from proxy.message.operation import Operation
-from proxy.syntax.rule import Rule
+from proxy.syntax.rule import ORDERS, Rule
 
 # Many servers read _ in a header's name as -.
 _METHOD_OVERRIDE = re.compile(rb"x[-_](?:http[-_]method(?:[-_]override)?|method[-_]override)")
@@ -42,7 +42,7 @@ def authorise(caller: Caller, upstream: Upstream, operation: Operation) -> None:
     for owner, rules in (name, upstream.allow), ("this caller", caller.allow):
         if rules is None:
             continue
-        if not matches_exactly(rules, methods, operation.path):
+        if not allows(rules, operation):
             override = ", or its method override" if len(methods) > 1 else ""
             raise Failure(
                 Error.FORBIDDEN, f"no allow rule of {owner} matches this request{override}"
@@ -55,11 +55,25 @@ def refuse_path_override(headers: Headers) -> None:
         raise Failure(Error.FORBIDDEN, "a header overrides the path, which rules cannot allow")
 
 
-def matches_exactly(rules: Sequence[Rule], methods: Iterable[str], path: str) -> bool:
+def allows(rules: Sequence[Rule], operation: Operation) -> bool:
+    """For rules that let something through: only the exact spelling matches."""
+    return matches_exactly(rules, operation.methods, operation.path, operation.request_class.groups)
+
+
+def restricts(rules: tuple[Rule, ...], operation: Operation) -> bool:
+    """For rules that hold something back: any spelling that a server might accept matches."""
+    request_class = operation.request_class
+    groups = request_class.groups | {ORDERS} if request_class.may_be_order else request_class.groups
+    return matches_normalised(rules, operation.methods, operation.path, groups)
+
+
+def matches_exactly(
+    rules: Sequence[Rule], methods: Iterable[str], path: str, groups: Collection[str] = ()
+) -> bool:
     if not rules:
         return False
     segments = path.split("/")[1:]
-    return all(
+    return any(rule.method in groups for rule in rules) or all(
         any(
             rule.method in ("*", method) and _matches(rule.segments, segments, _is_plain)
             for rule in rules
@@ -69,12 +83,17 @@ def matches_exactly(rules: Sequence[Rule], methods: Iterable[str], path: str) ->
 
 
 @lru_cache(maxsize=256)
-def matches_normalised(rules: tuple[Rule, ...], methods: frozenset[str], path: str) -> bool:
+def matches_normalised(
+    rules: tuple[Rule, ...],
+    methods: frozenset[str],
+    path: str,
+    groups: frozenset[str] = frozenset(),
+) -> bool:
     """Whether some server might take the request for one of these routes."""
     if not rules:
         return False
     meant, paths = {"*", *methods, *(["GET"] if "HEAD" in methods else [])}, path_variants(path)
-    return any(
+    return any(rule.method in groups for rule in rules) or any(
         _matches([loosely(each) for each in rule.segments if each], segments, lambda _: True)
         for rule in rules
         if rule.method in meant

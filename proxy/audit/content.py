@@ -6,6 +6,7 @@ import re
 
 from proxy.audit.record import Record
 from proxy.config.model import Audit
+from proxy.message.fields import Fields
 from proxy.message.form import read_form
 from proxy.message.json_text import Number, Object, Value
 from proxy.message.paths import EVERY
@@ -42,10 +43,11 @@ def note_trace(record: Record, traceparent: str) -> None:
         record.trace_id = trace[1]
 
 
-def note_content(record: Record, request: Request, settings: Audit) -> None:
-    if settings.fields and (found := _fields(request, settings.fields)):
+def note_content(record: Record, request: Request, cleared: Request, settings: Audit) -> None:
+    """The fields are taken from `cleared`, which is what guards and idempotency read."""
+    if settings.fields and (found := chosen_fields(cleared.fields, settings.fields)):
         record.fields = found
-    if settings.fields and request.fields.is_too_large:
+    if settings.fields and cleared.fields.is_too_large:
         record.fields_unread = True
     record.body_bytes = len(request.body)
     if request.body:
@@ -56,8 +58,8 @@ def note_content(record: Record, request: Request, settings: Audit) -> None:
         record.body = _payload(request.body)
 
 
-def their_words(text: str) -> str:
-    """An upstream's or a caller's, short and in valid UTF-8."""
+def foreign_text(text: str) -> str:
+    """Text from an upstream or a caller, cut short and in valid UTF-8."""
     return clip(text, _MAX_VALUE).encode(errors="backslashreplace").decode()
 
 
@@ -65,9 +67,9 @@ def _payload(data: bytes) -> str:
     return clip(data[: 4 * MAX_PAYLOAD + 1].decode(errors="backslashreplace"), MAX_PAYLOAD)
 
 
-def _fields(request: Request, names: tuple[str, ...]) -> dict[str, object]:
+def chosen_fields(fields: Fields, names: tuple[str, ...]) -> dict[str, object]:
     """The last value wins, so the body's over the query's. A batch's are all kept."""
-    found = {name: request.fields.find(name) for name in names}
+    found = {name: fields.find(name) for name in names}
     return {
         n: _loggable(values if EVERY in n else values[-1]) for n, values in found.items() if values
     }
@@ -80,7 +82,7 @@ def _loggable(value: Value) -> object:
             plain = json.dumps(plain, separators=(",", ":"), ensure_ascii=False)
     except RecursionError:
         return "…"
-    return their_words(plain) if isinstance(plain, str) else plain
+    return foreign_text(plain) if isinstance(plain, str) else plain
 
 
 def _plain(value: Value) -> object:

@@ -6,8 +6,10 @@ only their own refusals pile up; past a bound those are counted, and the count i
 
 import asyncio
 import time
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
 from functools import lru_cache, partial
+from typing import Protocol
 
 import orjson
 
@@ -27,6 +29,15 @@ MAX_BACKLOG = 10_000
 Entry = Mapping[str, object]
 
 
+class Log(Protocol):
+    def require(self) -> None:
+        """Raises a `Failure` while records cannot be written."""
+
+    def write(self, event: str, entry: Entry) -> None: ...
+
+    def write_ahead(self, event: str, entry: Entry) -> Awaitable[None]: ...
+
+
 class AuditLog:
     def __init__(self, settings: Audit, output: int, before_writing: Callable[[], None]) -> None:
         self._before_writing = before_writing
@@ -39,7 +50,8 @@ class AuditLog:
         self._worker = Worker("audit")
         self._pending: list[bytes] = []
         self._dropped_on_record = 0
-        self._next: asyncio.Future[None] | None = None  # for those who wait for the next write
+        self._written = 0
+        self._waiting: deque[tuple[int, asyncio.Future[None]]] = deque()  # by the record's number
         self._timer: asyncio.TimerHandle | None = None
         self._batch: list[bytes] | None = None  # that the thread is writing
 
@@ -49,9 +61,7 @@ class AuditLog:
 
     def require(self) -> None:
         if self.problem:
-            raise Failure(
-                Error.AUDIT_UNAVAILABLE, f"the audit log cannot be written: {self.problem}"
-            )
+            raise _unavailable(self.problem)
 
     def write(self, event: str, entry: Entry) -> None:
         if self.problem and len(self._pending) >= MAX_BACKLOG and _never_left(entry):
@@ -61,20 +71,21 @@ class AuditLog:
         if self._timer is None:
             self._timer = self._loop.call_later(GATHER, self._on_time)
 
-    def flush(self) -> asyncio.Future[None]:
-        """Done once all records so far are written, or once that has failed: see `problem`."""
-        if self._next is None or self._next.done():
-            self._next = self._loop.create_future()
-            if self.problem:
-                self._next.set_result(None)
-            else:
-                group_commit(self._pending, self._write_pending)
-        return self._next
+    def write_ahead(self, event: str, entry: Entry) -> asyncio.Future[None]:
+        """Done once this very record is written. If it is not, that raises a `Failure`."""
+        self.require()
+        self._pending.append(render(event, entry))
+        self._waiting.append(
+            (self._written + len(self._pending), done := self._loop.create_future())
+        )
+        if len(self._waiting) == 1:
+            group_commit(self._pending, self._write_pending)
+        return done
 
     async def close(self, patience: float) -> list[bytes]:
         """The records that could not be written."""
         deadline = time.monotonic() + patience
-        await self.flush()
+        self._write_pending()
         while self._pending and time.monotonic() < deadline:
             await asyncio.sleep(0.02)
         self._batch = []  # so that no other write begins
@@ -84,47 +95,47 @@ class AuditLog:
 
     def _on_time(self) -> None:
         self._timer = None
-        if self._pending:
-            self._write_pending()
+        self._write_pending()
 
     def _write_pending(self) -> None:
-        if self._batch is not None:
+        if self._batch is not None or not self._pending:
             return
         self._before_writing()
-        waiting, self._next, batch = self._next, None, self._pending.copy()
-        self._batch = batch
-        self._worker.run(partial(self._sink.append, batch), partial(self._on_written, waiting))
+        self._batch = batch = self._pending.copy()
+        self._worker.run(partial(self._sink.append, batch), self._on_written)
         if self._batch is batch:
-            self._loop.call_later(STALL, self._on_stall, batch, waiting)
+            self._loop.call_later(STALL, self._on_stall, batch)
 
-    def _on_written(
-        self, waiting: asyncio.Future[None] | None, result: tuple[int, str | None]
-    ) -> None:
-        written, problem = result
-        del self._pending[:written]
+    def _on_written(self, result: tuple[int, str | None]) -> None:
+        count, problem = result
+        del self._pending[:count]
+        self._written += count
         self._batch = None
-        self._set_problem(problem, waiting)
+        while self._waiting and self._waiting[0][0] <= self._written:
+            if not (done := self._waiting.popleft()[1]).done():
+                done.set_result(None)
+        self._set_problem(problem)
         if problem:
             self._timer = self._timer or self._loop.call_later(RETRY, self._on_time)
         else:
             self._record_drops()
-            if self._next or (self._pending and not self._timer):
+            if self._waiting or (self._pending and not self._timer):
                 self._loop.call_soon(self._write_pending)
 
-    def _on_stall(self, batch: list[bytes], waiting: asyncio.Future[None] | None) -> None:
+    def _on_stall(self, batch: list[bytes]) -> None:
         if self._batch is batch:
-            self._set_problem("the output is blocked", waiting)
+            self._set_problem("the output is blocked")
 
-    def _set_problem(self, problem: str | None, waiting: asyncio.Future[None] | None) -> None:
+    def _set_problem(self, problem: str | None) -> None:
         if problem and not self.problem:
             text = "the audit log cannot be written ({reason}); refusing to sign"
             log.error("audit_unavailable", text=text, reason=problem)
         elif self.problem and not problem:
             log.info("audit_available", text="the audit log is being written again")
         self.problem = problem
-        for each in waiting, self._next if problem else None:
-            if each and not each.done():
-                each.set_result(None)
+        while problem and self._waiting:
+            if not (done := self._waiting.popleft()[1]).done():
+                done.set_exception(_unavailable(problem))
 
     def _record_drops(self) -> None:
         if count := self.dropped - self._dropped_on_record:
@@ -132,8 +143,13 @@ class AuditLog:
             self.write("dropped", {"refused_requests": count})
 
 
+def _unavailable(problem: str) -> Failure:
+    return Failure(Error.AUDIT_UNAVAILABLE, f"the audit log cannot be written: {problem}")
+
+
 def _never_left(entry: Entry) -> bool:
-    return entry.get("outcome") == Outcome.NOT_SENT and "written_ahead" not in entry
+    is_unsent = entry.get("outcome") == Outcome.NOT_SENT or entry.get("attempts") == 0
+    return is_unsent and "written_ahead" not in entry
 
 
 @lru_cache(maxsize=1)

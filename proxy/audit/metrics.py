@@ -47,6 +47,7 @@ FAMILIES = {
     "clock_offset_seconds": Family("upstream", "Added to the local time when signing"),
     "clock_skew_seconds": Family("upstream", "The upstream's clock minus ours, as last seen"),
     "key_expiry_seconds": Family("upstream key", "Time left until a key expires"),
+    "certificate_expiry_seconds": Family("", "Time left until the certificate of intercept ends"),
     "halted": Family("upstream", "1 while orders are halted"),
     "state_available": Family("", "0 while the state store fails"),
     "budget_used": Family("upstream guard", "Spent in the present window"),
@@ -88,7 +89,7 @@ class Metrics:
             self._responses[upstream, str(upstream_status)] += 1
         if record.replay_of:
             self._replays[upstream,] += 1
-        elif changes_state and record.outcome in _DOUBTFUL:
+        elif changes_state and record.attempts and record.outcome in _DOUBTFUL:
             self._in_doubt[upstream,] += 1
         if record.error:
             self._errors[upstream, record.error] += 1
@@ -102,14 +103,14 @@ class Metrics:
         self._reload_failures += failed
         self._config_stale = failed
 
-    def exposition(self, readings: Mapping[str, Series]) -> bytes:
-        """`readings` has the families that are read off other parts and not counted here."""
+    def exposition(self, gauges: Mapping[str, Series]) -> bytes:
+        """`gauges` has the families that are read off other parts and not counted here."""
         from prometheus_client import PROCESS_COLLECTOR, generate_latest
 
-        families = [*self._families(readings), self._histogram(), *PROCESS_COLLECTOR.collect()]
+        families = [*self._families(gauges), self._histogram(), *PROCESS_COLLECTOR.collect()]
         return generate_latest(_Snapshot(families))
 
-    def _families(self, readings: Mapping[str, Series]) -> Iterator["Metric"]:
+    def _families(self, gauges: Mapping[str, Series]) -> Iterator["Metric"]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
         values: dict[str, Series] = {
@@ -122,7 +123,7 @@ class Metrics:
             "auth_failures_total": self._auth_failures,
             "reload_failures_total": {(): self._reload_failures},
             "config_stale": {(): self._config_stale},
-            **readings,
+            **gauges,
         }
         for name, (labels, meaning) in FAMILIES.items():
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily

@@ -1,5 +1,7 @@
 """What the log says of one request. docs/audit.md gives each field's meaning."""
 
+import time
+
 from proxy.errors import Outcome
 
 VERSION = 1
@@ -15,6 +17,9 @@ class Record:
     peer: str
     caller: str | None = None
     upstream: str | None = None
+    host: str | None = None
+    socket_id: str | None = None
+    message: str | None = None
 
     # What was asked.
     method: str | None = None
@@ -25,6 +30,7 @@ class Record:
     body_bytes: int | None = None
     body_sha256: str | None = None
     idempotency_key: str | None = None
+    value: str | None = None
     query: str | None = None
     body: str | None = None
 
@@ -48,6 +54,7 @@ class Record:
     replay_of: str | None = None
     upstream_code: int | str | None = None
     answer_code: int | str | None = None
+    answer_fields: dict[str, object] | None = None
     upstream_request_id: str | None = None
     hint: str | None = None
     string_to_sign: str | None = None
@@ -59,3 +66,13 @@ class Record:
     @property
     def entry(self) -> dict[str, object]:
         return self.__dict__
+
+    def as_last_error(self) -> dict[str, object]:
+        """For the status."""
+        return {
+            "time": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+            "request_id": self.request_id,
+            "status": self.status,
+            "error": self.error or self.upstream_code,
+            "message": self.hint,
+        }

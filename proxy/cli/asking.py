@@ -16,10 +16,21 @@ _PATIENCE = 3.0
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "localhost": "127.0.0.1", "::": "::1"}
 
 
+class NoAnswer(Exception):
+    pass
+
+
 def ask(sources: Sources, route: str, expected: str, failing: str) -> dict[str, Any]:
     """The answer, which has the field `expected`. Else the command ends, saying `failing`."""
     listening = load(sources, Listening)
     address = (listening.admin_listen or listening.listen)[0]
+    try:
+        return ask_at(address, route, expected)
+    except NoAnswer as why:
+        raise click.ClickException(printable(f"{failing} at {address}: {why}")) from None
+
+
+def ask_at(address: Address, route: str, expected: str) -> dict[str, Any]:
     try:
         with _connect(address) as sock:
             sock.sendall(b"GET /_proxy/%b HTTP/1.1\r\nHost: localhost\r\n\r\n" % route.encode())
@@ -33,8 +44,7 @@ def ask(sources: Sources, route: str, expected: str, failing: str) -> dict[str, 
     if isinstance(document, dict) and expected in document and answer.status == 200:
         return document
     said = document.get("message") if isinstance(document, dict) else None
-    why = said or "something else is listening there"
-    raise click.ClickException(printable(f"{failing} at {address}: {why}"))
+    raise NoAnswer(said or "something else is listening there")
 
 
 def _connect(address: Address) -> socket.socket:

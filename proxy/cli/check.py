@@ -8,6 +8,8 @@ from proxy.cli.options import config_options, show_warnings
 from proxy.config.model import Config
 from proxy.config.reading.load import Sources, load
 from proxy.config.schema import json_schema
+from proxy.doctor.intercept import diagnose_intercept
+from proxy.terminal import printable
 
 
 @click.command()
@@ -24,5 +26,7 @@ def check(sources: Sources, schema: bool) -> None:
         scheme = upstream.scheme.model_dump(mode="json", by_alias=True, exclude_defaults=True)
         shown["upstreams"][name]["scheme"] = upstream.scheme.preset or scheme
     click.echo(yaml.safe_dump(shown, sort_keys=False, width=sys.maxsize), nl=False)
+    for finding in diagnose_intercept(config, config.intercept) if config.intercept else ():
+        click.echo(printable(f"intercept: {finding.step}: {finding.detail}"), err=True)
     show_warnings(config)
     click.echo("The config is valid.", err=True)

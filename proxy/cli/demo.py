@@ -15,6 +15,7 @@ from proxy.cli.running import run_loop, stop_signal
 from proxy.config.address import TcpAddress
 from proxy.config.model import Config
 from proxy.config.reading.load import Sources, load
+from proxy.diagnostics import standard_error
 from proxy.errors import StartError
 from proxy.sandbox.api import Sandbox
 from proxy.sandbox.auth import Authority
@@ -44,7 +45,7 @@ def demo(once: bool) -> None:
 
 
 async def _demo(once: bool) -> None:
-    stop = stop_signal()
+    stop, standard_error.muted = stop_signal(), True
     key, secret = f"demo-{secrets.token_hex(4)}", secrets.token_urlsafe()
     sandbox = Sandbox(Authority({key: secret}))
     async with AsyncExitStack() as stack:

@@ -2,14 +2,18 @@ import sys
 
 import click
 
+from proxy.audit.metrics import Metrics
 from proxy.cli.options import chosen_upstreams, config_options, show_warnings
 from proxy.cli.running import run_loop
 from proxy.config.model import Config
 from proxy.config.reading.load import Sources, load
 from proxy.delivery.registry import Registry
 from proxy.diagnostics import standard_error
-from proxy.doctor.checks import diagnose
+from proxy.doctor.checks import NoLog, diagnose
 from proxy.doctor.finding import Finding
+from proxy.doctor.intercept import diagnose_intercept
+from proxy.pipeline.process import Pipeline
+from proxy.pipeline.snapshot import ConfigSnapshot
 from proxy.schemes.answers import parse_target
 from proxy.terminal import printable
 
@@ -30,13 +34,18 @@ def doctor(sources: Sources, name: str | None, path: str | None) -> None:
 
 async def _examine(config: Config, names: list[str], path: str | None) -> bool:
     registry, healthy = Registry(), True
-    registry.configure(config)
+    snapshot = ConfigSnapshot(config, registry.configure(config))
+    lookups = Pipeline(snapshot, NoLog(), Metrics()).lookups
     try:
         for name in names:
             click.secho(f"{name}: {config.upstreams[name].url}", bold=True)
-            async for finding in diagnose(registry.upstreams[name], path):
+            async for finding in diagnose(snapshot.routes[name, None], lookups, path):
                 _show(finding)
                 healthy &= finding.verdict != "fail"
+        if config.intercept:
+            click.secho("intercept", bold=True)
+            for finding in diagnose_intercept(config, config.intercept):
+                _show(finding)
     finally:
         await registry.close()
     return healthy

@@ -78,7 +78,15 @@ def sign(
         kept = strip(raw, given, withheld_beside(upstream.scheme.own_headers))
         raw_query, label = None if query is None else query.encode(), given.get("Content-Type")
         request = Request(
-            method, path.encode(), raw_query, _body(data), label, str(uuid.uuid4()), kept, given
+            method,
+            path.encode(),
+            raw_query,
+            _body(data),
+            label,
+            str(uuid.uuid4()),
+            kept,
+            given,
+            upstream.scheme.default_type,
         )
         auth_level = Classifier(upstream).classify(frozenset([method]), request).auth_level
         signed = signer_for(upstream, _key_to_show(upstream), auth_level).sign(
@@ -91,6 +99,8 @@ def sign(
 
 def _key_to_show(upstream: Upstream) -> Key:
     """With a stand-in for a secret that the scheme would send, and for a token to be fetched."""
+    if not upstream.keys:
+        raise click.UsageError("this upstream has no keys, so nothing is signed")
     key, scheme = upstream.keys[0], upstream.scheme
     if scheme.standard == "aws-sigv4" and not key.api_key:
         raise click.UsageError("sign works offline, so this upstream needs a key in the config")

@@ -32,13 +32,28 @@ def status(sources: Sources, as_json: bool) -> None:
     for name, upstream in report["upstreams"].items():
         click.secho(printable(f"{name}: {upstream['url']}"), bold=True)
         for title, text, colour in _rows(upstream):
-            click.echo(f"  {title:12}{click.style(printable(text), fg=colour)}")
+            _show(title, text, colour)
+    if risk := report.get("risk"):
+        click.secho(printable(f"risk: in {risk['currency']}"), bold=True)
+        _show("assets", ", ".join(risk["assets"] or ["any"]))
+        _show("max order", risk["max_order"] or "any")
+        if budget := risk["budget"]:
+            _show("budget", f"{budget['used']} of {budget['max']} in {budget['per']}")
+    if intercept := report.get("intercept"):
+        click.secho("intercept", bold=True)
+        _show("hosts", ", ".join(intercept["hosts"]))
+        _show("certificate", f"ends {intercept['certificate_ends']}")
+
+
+def _show(title: str, text: str, colour: str | None = None) -> None:
+    click.echo(f"  {title:12}{click.style(printable(text), fg=colour)}")
 
 
 def _rows(upstream: dict[str, Any]) -> Iterator[Row]:
     yield "reachable", *_REACHABLE[upstream["reachable"]]
     if upstream["halt"] is not None:
-        yield "halted", upstream["halt"], "red"
+        but = " (reduce-only orders pass)" if upstream.get("reduce_only") else ""
+        yield "halted", upstream["halt"] + but, "red"
     yield "key", upstream["key"] + (f" ({upstream['key_id']})" if upstream["key_id"] else ""), None
     for each in upstream["refused_keys"]:
         yield "refused", f"{each['key']}: {each['reason']}", "yellow"

@@ -62,7 +62,7 @@ class Key(Section):
             yield ("vars", name), f"is not a variable of this scheme{advice}"
         variables = scheme.vars | self.vars
         for name, template in variables.items():
-            is_optional = (scheme.standard, name) == ("oauth2", "scope")
+            is_optional = scheme.standard == "oauth2" and name in ("scope", "audience")
             if not template.text and name not in self.vars and not is_optional:
                 yield ("vars", name), _REQUIRED
         if any(

@@ -26,7 +26,7 @@ from proxy.config.address import (
     parse_source,
 )
 from proxy.config.context import FilePath, context
-from proxy.config.intercept import Intercept
+from proxy.config.intercept import Intercept, upstreams_by_host
 from proxy.config.orders import Names
 from proxy.config.risk import Risk
 from proxy.config.secret import Line, Secret, read_secret
@@ -118,7 +118,7 @@ class Stateful(Section):
     state: StatePlace | None = None
 
 
-class Controls(Stateful):
+class Controls(Stateful, Listening):
     """For the commands that act through `state`: the names of upstreams and callers, no more."""
 
     names_only = ("upstreams", "callers")
@@ -156,10 +156,31 @@ class Config(Stateful, Auditing, Listening):
         """What loading found to be valid, but probably not meant."""
         return self._warnings
 
+    @property
+    def intercepted(self) -> dict[str, list[str]]:
+        """The hosts that are served as HTTPS_PROXY, each with the upstreams that have it."""
+        return upstreams_by_host(self.upstreams) if self.intercept else {}
+
+    @property
+    def needs_state(self) -> bool:
+        has_budget = bool(self.risk and self.risk.budget)
+        return has_budget or any(any(each.needing_state()) for each in self.upstreams.values())
+
+    def further_hosts(self, upstream: str) -> list[str]:
+        """Besides that of `url`: those that it intercepts, and where their sockets get prices."""
+        settings = self.upstreams[upstream]
+        hosts = [host for host, names in self.intercepted.items() if upstream in names]
+        rest_hosts = settings.scheme.websocket.rest_hosts if settings.scheme.websocket else {}
+        hosts += [rest_hosts[each] for each in (settings.https_host, *hosts) if each in rest_hosts]
+        return [host for host in dict.fromkeys(hosts) if host != settings.https_host]
+
+    def risk_for(self, upstream: str) -> Risk | None:
+        is_covered = self.risk and self.risk.covers(upstream, self.upstreams[upstream])
+        return self.risk if is_covered else None
+
     def inspects_websockets(self, upstream: str) -> bool:
         chosen = self.upstreams[upstream].inspect_websockets
-        by_default = bool(self.intercept or (self.risk and self.risk.covers(upstream)))
-        return by_default if chosen is None else chosen
+        return bool(self.intercept or self.risk_for(upstream)) if chosen is None else chosen
 
     @field_validator("listen")
     @classmethod
@@ -175,14 +196,20 @@ class Config(Stateful, Auditing, Listening):
                 yield ("listen",), f"{address} {_WHO_MAY_CALL}"
         prefixes: dict[str, str] = {}
         for name, upstream in self.upstreams.items():
-            if (other := prefixes.setdefault(upstream.prefix, name)) != name:
+            is_by_host_only = self.intercept and not upstream.prefix and "" in prefixes
+            if (
+                not is_by_host_only
+                and (other := prefixes.setdefault(upstream.prefix, name)) != name
+            ):
                 yield ("upstreams", name, "prefix"), f"is the same as {other}'s; give each its own"
         yield from self._caller_conflicts()
         if self.risk:
-            yield from self.risk.conflicts_with(self.upstreams, bool(self.state))
+            yield from self.risk.conflicts_with(self.upstreams)
+            if self.risk.budget and not self.state:
+                yield ("risk", "budget"), _NEEDS_STATE
         if self.intercept:
             reach = {name: caller.upstreams for name, caller in self.callers.items()}
-            yield from self.intercept.conflicts_with(self.upstreams, reach)
+            yield from self.intercept.conflicts_with(self.upstreams, reach or {LOCAL_CALLER: None})
         for name, upstream in self.upstreams.items():
             yield from (
                 (("upstreams", name, *trail), text)

@@ -1,13 +1,18 @@
 """The settings of `risk`: limits in money, for all upstreams and callers together."""
 
 from collections.abc import Iterator, Mapping
+from typing import Annotated
+
+from pydantic import Field
 
 from proxy.config.orders import Amount, Names
 from proxy.config.upstream import Upstream
-from proxy.syntax.problems import Mistake
+from proxy.syntax.problems import Mistake, suggest
 from proxy.syntax.rule import Rules
 from proxy.syntax.section import Section
 from proxy.syntax.values import Name, Timeout
+
+GUARD_NAME = "risk"  # in a record's `guard`, and in the labels of the budget's metrics
 
 
 class RiskBudget(Section):
@@ -15,21 +20,41 @@ class RiskBudget(Section):
     per: Timeout
     halt: bool = False
 
+    def conflicts(self) -> Iterator[Mistake]:
+        if self.max < 0:
+            yield ("max",), "cannot be negative"
+
 
 class Risk(Section):
+    never_blank = ("assets", "max_order", "budget", "upstreams")
+
     currency: Name
-    assets: Names | None = None
+    assets: Annotated[Names, Field(min_length=1)] | None = None
     max_order: Amount | None = None
     budget: RiskBudget | None = None
     allow: Rules = ()
-    upstreams: Names | None = None
+    upstreams: Annotated[Names, Field(min_length=1)] | None = None
 
-    def covers(self, upstream: str) -> bool:
-        return self.upstreams is None or upstream in self.upstreams
+    def covers(self, name: str, upstream: Upstream) -> bool:
+        """An upstream with no keys cannot trade, and is left out unless it is named."""
+        return bool(upstream.keys) if self.upstreams is None else name in self.upstreams
 
-    def conflicts_with(
-        self, upstreams: Mapping[str, Upstream], has_state: bool
-    ) -> Iterator[Mistake]:
+    def conflicts(self) -> Iterator[Mistake]:
+        if self.max_order is not None and self.max_order < 0:
+            yield ("max_order",), "cannot be negative"
+
+    def conflicts_with(self, upstreams: Mapping[str, Upstream]) -> Iterator[Mistake]:
         """Each mistake's place is given from the top of the config."""
-        if self.budget and not has_state:
-            yield ("risk", "budget"), "needs a place to keep its state: add state: state.db"
+        for index, name in enumerate(self.upstreams or ()):
+            if name not in upstreams:
+                yield ("risk", "upstreams", index), f"names no upstream; {suggest(name, upstreams)}"
+        if undescribed := [
+            name
+            for name, upstream in upstreams.items()
+            if self.covers(name, upstream) and not upstream.scheme.orders
+        ]:
+            yield (
+                ("risk",),
+                f"cannot value the orders of {', '.join(undescribed)}, as its scheme describes "
+                "none; list the other upstreams in risk.upstreams, or add orders to the scheme",
+            )

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+from yarl import URL
 
 from proxy.config.endpoint import Endpoint
 from proxy.config.key import Key
@@ -64,7 +65,7 @@ class RateLimit(Section):
             yield ("rate",), "is required beside burst or redis"
 
 
-class Clock(Section):
+class ClockSettings(Section):
     correct: bool = True
     max_offset: Duration = 86400.0
 
@@ -73,13 +74,13 @@ class Clock(Section):
 
 
 class Upstream(Endpoint):
-    never_blank = ("allow",)
+    never_blank = ("allow", "keys")
 
     # A validator sees the fields above its own, so scheme comes before keys.
     prefix: Annotated[str, Grammar(_parse_prefix, lambda prefix: prefix or "/")] = ""
     scheme: Scheme
     sign_base_path: bool = True
-    keys: tuple[Key, ...]
+    keys: tuple[Key, ...] = ()  # with none, it serves public data and nothing is signed
     allow: Rules | None = None
     max_queue: int = Field(default=1024, ge=0)
     retry: Retry = Field(default_factory=Retry)
@@ -90,7 +91,7 @@ class Upstream(Endpoint):
     when_halted: Rules = ()
     hosts: Hosts | None = None  # further hosts under `intercept`, in place of the scheme's
     inspect_websockets: bool | None = None  # by default, only under `intercept` or `risk`
-    clock: Clock = Field(default_factory=Clock)
+    clock: ClockSettings = Field(default_factory=ClockSettings)
 
     def vendors_path(self, path: str) -> str:
         """As a scheme spells it. A base path that is not signed belongs to a gateway."""
@@ -100,6 +101,18 @@ class Upstream(Endpoint):
         """The other way round, where `url` holds the beginning of the vendor's path."""
         holds_it = self.sign_base_path and path.startswith(f"{self.base_path}/")
         return path.removeprefix(self.base_path) if holds_it else path
+
+    @property
+    def https_host(self) -> str | None:
+        """The host of `url` as a CONNECT names it, with its port unless that is 443."""
+        host = str(self.url.host_port_subcomponent).lower()
+        return host if self.url.scheme == "https" else None
+
+    def at_host(self, host: str) -> "Upstream":
+        """The same settings for another of the vendor's hosts."""
+        tls = self.tls.model_copy(update={"server_name": None})
+        changes = {"url": URL(f"https://{host}"), "host_header": None, "warm_connections": 0}
+        return self.model_copy(update=changes | {"tls": tls})
 
     def area_of(self, path: str) -> Area:
         """Where to ask for the time and to try a key, on the host that serves `path`."""
@@ -126,6 +139,11 @@ class Upstream(Endpoint):
         for index, guard in enumerate(self.guards):
             if guard.name in (earlier.name for earlier in self.guards[:index]):
                 yield ("guards", index, "name"), "is the name of an earlier guard"
+        if self.idempotency and self.idempotency.client_order_id and not self.scheme.orders:
+            text = "needs a scheme that describes its orders; name the ID under fields instead"
+            yield ("idempotency", "client_order_id"), text
+        if self.inspect_websockets and not self.scheme.websocket:
+            yield ("inspect_websockets",), "needs a scheme that describes its WebSocket messages"
         if self.error_style == "vendor" and not self.scheme.errors.envelopes:
             yield ("error_style",), "needs errors.envelopes, which this scheme does not have"
 
@@ -148,7 +166,7 @@ class Upstream(Endpoint):
     @classmethod
     def _keys_fit(cls, keys: tuple[Key, ...], info: ValidationInfo) -> tuple[Key, ...]:
         if not keys:
-            raise ValueError("needs at least one key")
+            raise ValueError("needs at least one key; for public data only, leave keys out")
         mistakes: list[Mistake] = []
         for index, key in enumerate(keys):
             if key.name in (earlier.name for earlier in keys[:index]):

@@ -3,6 +3,7 @@
 import base64
 import math
 import re
+import time
 from dataclasses import dataclass
 from urllib.parse import quote_plus, urlencode
 
@@ -11,12 +12,14 @@ from proxy.config.secret import Secret, reveal
 from proxy.credentials.renewal import Fetched, NoCredentials
 from proxy.errors import Failure
 from proxy.message.request import FORM, JSON
+from proxy.transport.backoff import retry_after
 from proxy.transport.head import HeadWriter
 from proxy.transport.pool import Pool
 from proxy.transport.preview import whole_document
 from proxy.transport.response import receive
 
 _NAME = "the token endpoint"
+_MAX_RESPONSE = 2**20
 _TOKEN = re.compile(r"[!-~]+")
 # Only these are repeated: anything else in an answer could be the secret.
 _ERRORS = (
@@ -36,25 +39,28 @@ class Client:
     id: Secret | None
     secret: Secret | None
     scope: str
+    audience: str
 
     async def __call__(self) -> Fetched:
         try:
-            status, document = await self._ask()
+            status, wait, document = await self._ask()
         except Failure as failure:
             raise NoCredentials(failure.message) from None
         answer = document if isinstance(document, dict) else {}
         if status != 200:
             error = f" {answer['error']}" if answer.get("error") in _ERRORS else ""
             is_refusal = status == 401 or error == " invalid_client"
-            raise NoCredentials(f"{_NAME} answered {status}{error}", is_refusal)
+            raise NoCredentials(f"{_NAME} answered {status}{error}", is_refusal, wait)
         token, kind = answer.get("access_token"), str(answer.get("token_type", "bearer"))
-        if not (isinstance(token, str) and _TOKEN.fullmatch(token) and kind.lower() == "bearer"):
+        is_bearer = kind.lower() in ("bearer", "bearertoken")
+        if not (isinstance(token, str) and _TOKEN.fullmatch(token) and is_bearer):
             raise NoCredentials(f"{_NAME} gave no bearer token")
         return Fetched({"session_token": token}, _lifetime(answer.get("expires_in")))
 
-    async def _ask(self) -> tuple[int, object]:
+    async def _ask(self) -> tuple[int, float, object]:
         login = ":".join(quote_plus(reveal(each)) for each in (self.id, self.secret))
-        form = {"grant_type": "client_credentials"} | ({"scope": self.scope} if self.scope else {})
+        form = {"grant_type": "client_credentials", "scope": self.scope, "audience": self.audience}
+        form = {name: value for name, value in form.items() if value}
         headers = [
             (b"Authorization", b"Basic " + base64.b64encode(login.encode())),
             (b"Content-Type", FORM.encode()),
@@ -69,7 +75,8 @@ class Client:
         answer = await receive(
             connection.send("POST", head, body, patience), connection, pool, patience
         )
-        return answer.status, await whole_document(answer)
+        wait = retry_after(answer.headers, time.time())
+        return answer.status, wait, await whole_document(answer, _MAX_RESPONSE)
 
 
 def _lifetime(expires_in: object) -> float:

@@ -13,6 +13,8 @@ from proxy.transport.backoff import backoff
 
 _RENEW_AT, _USE_UNTIL = 0.6, 0.9  # shares of a lifetime, which may be only seconds
 _REST = 0.5  # after a failure, before a request may ask again
+_LONGEST_WAIT = 600.0
+_TRUST_NEW_FOR = 30.0
 
 Credentials = dict[str, str | None]  # by the name of a key's setting
 
@@ -24,9 +26,10 @@ class Fetched(NamedTuple):
 
 
 class NoCredentials(Failure):
-    def __init__(self, why: str, is_refusal: bool = False) -> None:
+    def __init__(self, why: str, is_refusal: bool = False, wait: float = 0.0) -> None:
         super().__init__(Error.CREDENTIALS_UNAVAILABLE, why)
         self.is_refusal = is_refusal  # the source does not know the key
+        self.wait = wait  # as its Retry-After asks
 
 
 class Renewal:
@@ -34,7 +37,7 @@ class Renewal:
         self.credentials: Credentials = {}
         self._upstream = upstream
         self._fetch = fetch
-        self._good_until = self._due = self._failed_at = -math.inf
+        self._good_until = self._due = self._ask_again_at = self._dropped_at = -math.inf
         self._failure: NoCredentials | None = None
         self._failures = 0
         self._fetching: asyncio.Task[None] | None = None
@@ -47,16 +50,23 @@ class Renewal:
         return time.monotonic() < self._good_until
 
     async def ensure(self) -> None:
-        if not self.is_ready and time.monotonic() - self._failed_at > _REST:
+        if not self.is_ready and time.monotonic() > self._ask_again_at:
             await self._renew()
         if not self.is_ready and self._failure:
             raise NoCredentials(self._failure.message, self._failure.is_refusal)
 
-    def drop(self, refused: Credentials) -> None:
-        """Newer ones than those are kept."""
-        if refused is self.credentials:
+    def drop(self, refused: Credentials) -> bool:
+        """Says whether other credentials than those can be tried.
+
+        If those were fetched because of a refusal a moment ago, the route is at fault, not they.
+        """
+        if refused is self.credentials and self.is_ready:
+            if time.monotonic() - self._dropped_at < _TRUST_NEW_FOR:
+                return False
             self._good_until = self._due = -math.inf
+            self._dropped_at = time.monotonic()
             self._changed.set()
+        return True
 
     def keep_fresh(self) -> None:
         self._keeper = self._keeper or asyncio.create_task(self._tend())
@@ -96,9 +106,10 @@ class Renewal:
         self._changed.set()
 
     def _note_failure(self, failure: NoCredentials) -> None:
-        self._failure, self._failed_at = failure, time.monotonic()
+        now, asked = time.monotonic(), min(failure.wait, _LONGEST_WAIT)
+        self._failure, self._ask_again_at = failure, now + max(_REST, asked)
         self._failures += 1
-        self._due = self._failed_at + backoff(self._failures, 0.25, 30.0)
+        self._due = now + max(backoff(self._failures, 0.25, 30.0), asked)
         if self._warnings.allows():
             text = "cannot renew the credentials for {upstream}: {reason}"
             log.warning(

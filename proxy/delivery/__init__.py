@@ -1,11 +1,9 @@
-"""How does a request get there, once?
+"""How does a request reach an upstream? The parts that the pipeline is made of.
 
-upstream, retry                     attempts, and when another is safe; start here
-departure                           one attempt going out: wait, confirm, sign, send
-judge, signals, refusals, echo      one answer coming back: what it means
-proof, probe, server_time           what is asked before an order is sent again
-call, destination                   the request and the upstream, as those steps share them
-keys, clock                         which key signs, and with what time
-rate, shared_rate, limits, pauses   when
-registry                            all upstreams, and what outlives a reload
+host, registry                        an upstream's host; all of them, and what outlives a reload
+turn, channel                         the waits before one attempt; how it is signed and sent
+classify, matchers, refusals, echo    what a response means
+retry, progress                       whether another attempt is safe; how far a request has come
+keys, clock                           which API key signs, and with what time
+rate, shared_rate, pauses             the rate limit, and pauses that the upstream asks for
 """

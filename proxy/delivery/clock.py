@@ -1,6 +1,6 @@
 """The upstream's time, as far as we know it.
 
-Only a refused timestamp moves it. Other answers' dates can be old, from a cache, so they lead to
+Only a refused timestamp moves it. Other responses' dates can be old, from a cache, so they lead to
 a warning at most.
 """
 
@@ -9,14 +9,14 @@ import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from proxy.config import upstream as settings
-from proxy.delivery.retry import http_date
+from proxy.config.upstream import ClockSettings, Upstream
 from proxy.diagnostics import Throttle, log
+from proxy.transport.backoff import http_date
 
 RESOLUTION = 1.5  # what a time in whole seconds, and its journey, can be off by
 
 
-class Reading(NamedTuple):
+class ClockSample(NamedTuple):
     skew: float  # how far the upstream's clock is ahead of ours
     error: float = RESOLUTION  # by how much that may be wrong
 
@@ -26,7 +26,7 @@ def is_cached(headers: Mapping[str, str]) -> bool:
 
 
 def skew_by_date(headers: Mapping[str, str]) -> float | None:
-    """How far the upstream's clock is ahead of ours, unless a cache gave the answer."""
+    """How far the upstream's clock is ahead of ours, unless a cache gave the response."""
     date = http_date(headers.get("Date"))
     if date is None or is_cached(headers):
         return None
@@ -38,7 +38,7 @@ def skew_by_seconds(theirs: float, ours: float) -> float:
     return skew if abs(skew) > RESOLUTION else 0.0
 
 
-def worrying_skew(upstream: settings.Upstream) -> float:
+def worrying_skew(upstream: Upstream) -> float:
     return max(upstream.scheme.timestamp.window / 10, RESOLUTION)
 
 
@@ -60,7 +60,7 @@ class Clock:
         """Whether signing with `offset` is now known to have been the cause of a refusal."""
         return abs(self.offset - offset) > max(window / 2, self._error)
 
-    def observe(self, headers: Mapping[str, str], upstream: settings.Upstream) -> None:
+    def observe(self, headers: Mapping[str, str], upstream: Upstream) -> None:
         date = headers.get("Date")
         if date == self._last_date:
             return
@@ -71,8 +71,8 @@ class Clock:
         if abs(skew) > worrying_skew(upstream):
             self._warn("clock_skewed", "; set the host's clock by NTP")
 
-    def learn(self, reading: Reading, limits: settings.Clock) -> None:
-        skew, self._error = reading
+    def learn(self, sample: ClockSample, limits: ClockSettings) -> None:
+        skew, self._error = sample
         self.skew, self.learned_at = skew, time.monotonic()
         if not limits.corrects(skew):
             why = "that is beyond clock.max_offset" if limits.correct else "clock.correct is off"
@@ -82,8 +82,8 @@ class Clock:
             self._say("clock_corrected", "; signing with that offset from now on")
         self.offset = skew
 
-    def obey(self, limits: settings.Clock) -> None:
-        """After a reload."""
+    def apply(self, limits: ClockSettings) -> None:
+        """After a reload, drops an offset that the new settings do not allow."""
         if not limits.corrects(self.offset):
             self.offset = 0.0
 

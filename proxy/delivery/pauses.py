@@ -3,16 +3,17 @@
 A pause that is wider than the vendor's holds up cancels, which is worse than none.
 """
 
+import json
 import re
 import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from proxy.delivery.retry import retry_after
-from proxy.delivery.signals import Match
+from proxy.delivery.matchers import Match
 from proxy.message.request import Request
 from proxy.message.request_class import AuthLevel, RequestClass
 from proxy.schemes.answers import Limit
+from proxy.transport.backoff import retry_after
 
 LONGEST = 7 * 86400.0
 _MAX_PAUSES = 1000
@@ -30,11 +31,21 @@ class Scope(NamedTuple):
         route = (request.method, request.path) if limit.scope == "route" else None
         return cls(limit.scope, route, limit.per, _values(request, limit.per))
 
-    def covers(self, request: Request, purpose: RequestClass) -> bool:
+    @property
+    def stored(self) -> str:
+        route = self.route and [self.route[0], self.route[1].decode()]
+        return json.dumps([self.kind, route, self.per, sorted(self.values)])
+
+    @classmethod
+    def parse(cls, stored: str) -> "Scope":
+        kind, route, per, values = json.loads(stored)
+        return cls(kind, route and (route[0], route[1].encode()), tuple(per), frozenset(values))
+
+    def covers(self, request: Request, request_class: RequestClass) -> bool:
         is_of_the_kind = {
             "all": True,
-            "signed": purpose.auth_level is not AuthLevel.PUBLIC,
-            "orders": purpose.is_order,
+            "signed": request_class.auth_level is not AuthLevel.PUBLIC,
+            "orders": request_class.is_order,
             "route": self.route == (request.method, request.path),
         }[self.kind]
         values = _values(request, self.per)
@@ -57,11 +68,13 @@ class Pauses:
         if len(self.running()) < _MAX_PAUSES or scope == Scope():
             self._until[scope] = max(self._until.get(scope, 0.0), time.monotonic() + seconds)
 
-    def left(self, request: Request, purpose: RequestClass) -> float:
+    def left(self, request: Request, request_class: RequestClass) -> float:
         if not self._until:
             return 0.0
         running = self.running().items()
-        return max((left for scope, left in running if scope.covers(request, purpose)), default=0.0)
+        return max(
+            (left for scope, left in running if scope.covers(request, request_class)), default=0.0
+        )
 
     def running(self) -> dict[Scope, float]:
         """With the seconds that are left of each."""
@@ -71,12 +84,12 @@ class Pauses:
 
 
 def length_of(match: Match[Limit], headers: Mapping[str, str], their_time: float) -> float:
-    """What the answer says, or else the scheme."""
+    """The seconds to pause: as the response says, or else as the scheme does."""
     limit = match.signal
     if limit.unit is None and limit.header is None:
         return min(retry_after(headers, their_time) or limit.wait, LONGEST)
-    said = headers.get(limit.header, "") if limit.header else match.rest
-    if not (number := _NUMBER.search(said)):
+    text = headers.get(limit.header, "") if limit.header else match.rest
+    if not (number := _NUMBER.search(text)):
         return limit.wait
     seconds = float(number[0])
     if limit.unit == "unix":  # in seconds or milliseconds; vendors' own clients disagree

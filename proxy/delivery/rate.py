@@ -1,4 +1,4 @@
-"""A key's rate limit, held twice: as requests queue, and again as they leave.
+"""An API key's rate limit, applied twice: as requests queue, and again as they leave.
 
 Between the two they may wait for a connection. Without the second, all that a stalled upstream
 had held up would leave at once.
@@ -9,13 +9,12 @@ import math
 import time
 
 from proxy.config.upstream import RateLimit
-from proxy.delivery.shared_rate import SharedRate
 from proxy.errors import Error, Failure
 
 MAX_PAUSE = 60.0
 
 
-class _Bucket:
+class Bucket:
     """Takes its settings with each call, so that its state outlives a reload."""
 
     def __init__(self) -> None:
@@ -36,27 +35,17 @@ class _Bucket:
         self._tokens -= 1
         return wait
 
+    def give_back(self) -> None:
+        self._tokens += 1
+
 
 class Limiter:
     def __init__(self) -> None:
-        self._queueing = _Bucket()
-        self._leaving = _Bucket()
-
-    async def queue(self, limit: RateLimit, patience: float) -> None:
-        """In order of arrival. One who would wait too long is refused at once."""
-        if (wait := self._queueing.wait(limit)) > patience:
-            raise too_many(wait)
-        if wait := self._queueing.take(limit):
-            await asyncio.sleep(wait)
-
-    async def leave(self, limit: RateLimit, shared: SharedRate | None) -> None:
-        if shared and (wait := await shared.reserve(limit)):
-            await sit_out(wait, limit.max_wait)
-        if wait := self._leaving.take(limit):
-            await asyncio.sleep(wait)
+        self.queueing = Bucket()
+        self.leaving = Bucket()
 
 
-async def sit_out(wait: float, patience: float) -> None:
+async def wait_or_refuse(wait: float, patience: float) -> None:
     if wait > patience:
         raise too_many(wait)
     await asyncio.sleep(wait)

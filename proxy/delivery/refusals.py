@@ -1,9 +1,9 @@
-"""Tells from an answer whether, and why, the upstream refused a request's authentication."""
+"""Tells from a response whether, and why, the upstream refused a request's authentication."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
-from proxy.delivery.signals import Said, Signals
+from proxy.delivery.matchers import Matcher, ParsedResponse
 from proxy.schemes.answers import Code, Errors
 
 
@@ -32,17 +32,17 @@ class Refusal(NamedTuple):
     is_ambiguous: bool = False
 
     def reworded(self, hint: str) -> "Refusal":
-        """Unless the scheme has words of its own."""
+        """With another hint, unless the scheme gives one of its own."""
         return self._replace(hint=hint) if self.hint == _HINTS[self.reason] else self
 
 
 class Refusals:
     def __init__(self, errors: Errors) -> None:
         self._reasons = [(code, reason) for reason in Reason for code in getattr(errors, reason)]
-        self._signals = Signals[Code]((code for code, _ in self._reasons), errors.field)
+        self._signals = Matcher[Code]((code for code, _ in self._reasons), errors.field)
 
-    def recognise(self, said: Said) -> Refusal | None:
-        if (match := self._signals.find(said)) is None:
+    def recognise(self, parsed: ParsedResponse) -> Refusal | None:
+        if (match := self._signals.find(parsed)) is None:
             return None
         reason = next(reason for code, reason in self._reasons if code is match.signal)
         return Refusal(

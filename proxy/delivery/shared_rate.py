@@ -44,7 +44,7 @@ class RateStore:
         return not self._down_until
 
     async def ask(self, key: str, *arguments: float) -> float:
-        """The script's answer, or 0 without one.
+        """The script's response, or 0 without one.
 
         A slow call runs on without us. Cancelling it would drop its connection, and a distant
         Redis would never get past the handshake.

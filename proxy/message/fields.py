@@ -7,12 +7,13 @@ from functools import cached_property
 
 from proxy.message import json_text
 from proxy.message.form import Parameter, read_form
-from proxy.message.json_text import Object, Value
-from proxy.message.paths import items_at, parse_path
+from proxy.message.json_text import Number, Object, Value
+from proxy.message.paths import EVERY, Path, items_at, parse_path
 
 MAX_READ = 128 * 1024
 _MAX_FIELDS = 10_000
 TOO_LARGE = f"is over {MAX_READ // 1024}KiB, or has over {_MAX_FIELDS:,} fields"
+_MISSING = Number("")  # told from an empty text by its identity
 
 
 def is_too_large(data: bytes) -> bool:
@@ -46,20 +47,36 @@ class Fields:
 
         It may be a path into JSON, but a top-level key that is spelt like it wins.
         """
-        parameters = [*self.query, *(self.form if self.is_form else ())]
+        return [value for value in self.find_by_item(name) if value is not _MISSING]
+
+    def find_by_item(self, name: str) -> list[Value]:
+        """As `find`, but an item of a batch that lacks the field keeps its place, as ""."""
         members = self.json if isinstance(self.json, Object) else ()
-        found: list[Value] = [each.value for each in parameters if each.name == name]
-        return found + ([value for key, value in members if key == name] or self._at(name))
+        in_json = [value for key, value in members if key == name] or self._at(name)
+        return [*self._parameters(name), *in_json]
+
+    def _parameters(self, name: str) -> list[str]:
+        parameters = [*self.query, *(self.form if self.is_form else ())]
+        return [each.value for each in parameters if each.name == name]
 
     def _at(self, name: str) -> list[Value]:
         try:
             path = parse_path(name)
         except ValueError:
             return []
-        found = [self.json]
-        for step in path:
-            found = [value for each in found for value in _within(each, step)]
+        found = _walk(self.json, path) if self.is_json else []
+        for text in self._parameters(path[0]) if len(path) > 1 else ():  # JSON inside a parameter
+            found += _walk(json_text.read(text.encode()), path[1:])
         return found
+
+
+def _walk(document: Value, path: Path) -> list[Value]:
+    found, is_in_batch = [document], False
+    for step in path:
+        missing: list[Value] = [_MISSING] if is_in_batch else []
+        found = [value for each in found for value in _within(each, step) or missing]
+        is_in_batch |= step == EVERY
+    return found
 
 
 def _within(value: Value, step: str) -> list[Value]:

@@ -18,4 +18,5 @@ def read_form(form: bytes) -> list[Parameter]:
 
 
 def _decoded(text: bytes) -> str:
-    return unquote_to_bytes(text.replace(b"+", b" ")).decode(errors="replace")
+    text = text.replace(b"+", b" ")
+    return (unquote_to_bytes(text) if b"%" in text else text).decode(errors="replace")

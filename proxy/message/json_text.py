@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import NoReturn, TypeAlias
 
+from proxy.message.paths import Path, items_at
+
 _SPACE = re.compile(r"[ \t\r\n]*")
 
 
@@ -81,3 +83,29 @@ def _skip_space(text: str, at: int) -> int:
     match = _SPACE.match(text, at)
     assert match is not None
     return match.end()
+
+
+def value_at(document: Value, path: Path) -> Value:
+    """None where it is missing."""
+    for step in path:
+        if isinstance(document, Object):
+            document = dict(document).get(step)
+        else:
+            document = (
+                next(iter(items_at(document, step)), None) if isinstance(document, list) else None
+            )
+    return document
+
+
+def with_value(document: Value, path: Path, value: Value) -> Value:
+    """A copy with `value` at `path`. What is missing on the way there is made."""
+    if not path:
+        return value
+    step, rest = path[0], path[1:]
+    if step.isdecimal():
+        items = list(document) if isinstance(document, list) else []
+        items += [None] * (int(step) + 1 - len(items))
+        items[int(step)] = with_value(items[int(step)], rest, value)
+        return items
+    members = dict(document) if isinstance(document, Object) else {}
+    return Object((members | {step: with_value(members.get(step), rest, value)}).items())

@@ -24,13 +24,13 @@ def show_path(path: Path) -> str:
 
 
 def values_at(document: object, path: Path) -> list[object]:
-    """In plain dicts and lists."""
+    """In plain dicts and lists. On a dict, [*] stands for each of its values."""
     found = [document]
     for step in path:
         within, found = found, []
         for each in within:
             if isinstance(each, dict):
-                found += [each[step]] if step in each else []
+                found += each.values() if step == EVERY else [each[step]] if step in each else []
             elif isinstance(each, list):
                 found += items_at(each, step)
     return found

@@ -22,10 +22,20 @@ class Request:
     request_id: str
     headers: Pairs  # the caller's that go on
     given: MultiMapping[str]  # all the caller's, by name in any case
+    default_type: str = ""  # what the upstream is told of a body that has no Content-Type
+
+    @property
+    def target(self) -> bytes:
+        return self.path if self.query is None else self.path + b"?" + self.query
+
+    @property
+    def effective_type(self) -> str:
+        """The content type that the upstream will see."""
+        return self.content_type or self.default_type
 
     @cached_property
     def fields(self) -> Fields:
-        return Fields(self.query or b"", self.body, self.is_labelled(FORM))
+        return Fields(self.query or b"", self.body, FORM in self.effective_type.lower())
 
     @property
     def is_handshake(self) -> bool:

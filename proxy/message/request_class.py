@@ -20,6 +20,10 @@ class RequestClass:
     is_cancel: bool = False  # one of the scheme's cancels, which no safeguard may stop
     passes_halt: bool = True
     is_order: bool = False  # it counts against a vendor's limit on new orders
+    may_be_order: bool = False  # some server could take it for one of the scheme's order routes
+    is_harmless: bool = False  # it changes state but moves no money
+    gives_trading_token: bool = False
+    groups: frozenset[str] = frozenset({"reads"})  # the words for it in a rule
 
     @property
     def is_way_out(self) -> bool:

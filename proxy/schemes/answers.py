@@ -81,6 +81,7 @@ class Limit(Signal):
     unit: Literal["s", "ms", "unix"] | None = None
     wait: Duration = 0.0  # where the answer does not say
     after: int = Field(default=1, ge=1)  # this many in a row
+    partly: bool = False  # a part of the request may have been carried out all the same
 
 
 Codes = Annotated[tuple[Code, ...], one_or_more]
@@ -94,6 +95,12 @@ class Envelope(Section):
     def prepare(cls, written: Any) -> Any:
         return {"body": written} if isinstance(written, str) else written
 
+    def fill(self, message: str, name: str = "") -> bytes:
+        """`name` is that of the WebSocket message which is refused."""
+        texts = {"{message}": f"signing-proxy: {message}", "{name}": name}
+        escaped = {slot: json.dumps(text)[1:-1] for slot, text in texts.items()}
+        return re.sub(r"\{message\}|\{name\}", lambda slot: escaped[slot[0]], self.body).encode()
+
 
 class Envelopes(Section):
     """The proxy's own errors as the vendor would word them."""
@@ -101,6 +108,11 @@ class Envelopes(Section):
     unknown: Envelope
     limited: Envelope
     refused: Envelope
+
+    def choose(self, may_have_been_sent: bool, is_rate_limited: bool) -> Envelope:
+        if may_have_been_sent:
+            return self.unknown
+        return self.limited if is_rate_limited else self.refused
 
 
 class Errors(Section):

@@ -1,35 +1,20 @@
 """The part of a scheme that says what the vendor's routes need and do."""
 
-import re
-from typing import Annotated
-
-from pydantic import BeforeValidator
-
-from proxy.syntax.rule import Rules
+from proxy.schemes.answers import Texts
+from proxy.syntax.rule import RouteList
 from proxy.syntax.section import Section
-
-_CHOICE = re.compile(r"\{([^{}]*)\}")
-_MAX_RULES = 2000
+from proxy.syntax.values import Name
 
 
-def _written_out(written: object) -> object:
-    """`GET /a/{b,c}` stands for one rule each."""
-    if not isinstance(written, str | list):
-        return written
-    left, rules = [written] if isinstance(written, str) else written[::-1], []
-    while left:
-        rule = left.pop()
-        if isinstance(rule, str) and (choice := _CHOICE.search(rule)):
-            before, after = rule[: choice.start()], rule[choice.end() :]
-            left += [before + each.strip() + after for each in choice[1].split(",")[::-1]]
-        else:
-            rules.append(rule)
-        if len(rules) + len(left) > _MAX_RULES:
-            raise ValueError(f"stands for more than {_MAX_RULES} rules")
-    return rules
+class Action(Section):
+    """A field in which a request names what it does, besides its method and path.
 
+    Where the two disagree, the stricter counts. The lists hold patterns such as `Describe*`.
+    """
 
-RouteList = Annotated[Rules, BeforeValidator(_written_out)]
+    field: Name
+    reads: Texts = ()
+    cancels: Texts = ()
 
 
 class Routes(Section):
@@ -39,3 +24,6 @@ class Routes(Section):
     writes: RouteList = ()
     cancels: RouteList = ()
     orders: RouteList | None = None
+    harmless: RouteList = ()  # they change state but move no money, so `risk` lets them pass
+    trading_tokens: RouteList = ()  # they give a token that can place orders without the proxy
+    action: Action | None = None

@@ -13,11 +13,12 @@ from proxy.schemes.orders import Orders
 from proxy.schemes.placing import HeaderName, Headers, Jwt, Params, Pattern, Patterns
 from proxy.schemes.routes import Routes
 from proxy.schemes.template import DIGESTS, NAME, RESERVED, Template
-from proxy.schemes.times import parse_time_form
+from proxy.schemes.times import Timestamp
 from proxy.schemes.websocket import WebSocket
 from proxy.syntax.problems import Mistake, Trail, refuse
+from proxy.syntax.rule import Rule
 from proxy.syntax.section import Grammar, Section, one_or_more
-from proxy.syntax.values import Name, Offset, Timeout
+from proxy.syntax.values import Name
 
 _SIGNED = {"signature", "jwt"}
 _WITH_TEMPLATES = "message", "jwt", "headers", "handshake_headers", "params"
@@ -30,13 +31,6 @@ def _parse_variable(text: str) -> str:
 
 
 Vars = dict[Annotated[str, Grammar(_parse_variable)], Pattern]
-
-
-class Timestamp(Section):
-    unit: Annotated[str, Grammar(parse_time_form)] = "ms"
-    offset: Offset = 0.0
-    increasing: bool = False
-    window: Timeout = 30.0
 
 
 class Scheme(Section):
@@ -90,6 +84,17 @@ class Scheme(Section):
         return self.extends if is_unchanged else None
 
     @property
+    def order_routes(self) -> tuple[Rule, ...]:
+        """The routes that are known to place or amend orders."""
+        described = self.orders.routes if self.orders else ()
+        return (*(self.routes.orders or ()), *(rule for each in described for rule in each.match))
+
+    @property
+    def default_type(self) -> str:
+        """What the upstream is told of a body that has no Content-Type."""
+        return "" if self.content_type == "none" else self.content_type
+
+    @property
     def own_headers(self) -> list[str]:
         """A caller's headers of these names do not go on."""
         return [*self.headers, *self.strip, *standards.HEADERS.get(self.standard or "", ())]
@@ -114,6 +119,8 @@ class Scheme(Section):
 
     def conflicts(self) -> Iterator[Mistake]:
         yield from self._signing_conflicts()
+        if self.websocket:
+            yield from _template_mistakes(self.websocket.templates(), self.vars, False)
         if len({name.lower() for name in self.headers}) < len(self.headers):
             yield ("headers",), "names a header twice"
         forms = dict.fromkeys(form for each in self.algorithm for form in secret_forms(each))
@@ -167,9 +174,10 @@ def _template_mistakes(
         except ValueError as error:
             yield trail, str(error)
             continue
-        if trail[0] in ("message", "jwt") and (made := resolved.names & _SIGNED):
+        part = trail[2] if trail[0] == "websocket" else trail[0]
+        if part in ("message", "jwt") and (made := resolved.names & _SIGNED):
             yield trail, f"cannot hold {{{min(made)}}}, which is made from it"
-        if trail[0] != "message" and resolved.shows_secret and not sends_secret:
+        if part != "message" and resolved.shows_secret and not sends_secret:
             yield trail, "cannot hold the secret, unless it is hashed or the algorithm is none"
-        elif trail[0] != "message" and not resolved.is_text:
+        elif part != "message" and not resolved.is_text:
             yield trail, "could hold a line break or raw bytes; end it with |hex or |base64"

@@ -1,11 +1,9 @@
-"""What happens to a request?
+"""How do requests come in? The entrances build operations and show results, and decide nothing.
 
-handler                      the road of one request; start here
-inbound                      that request's state, and its audit record
-admission, body, claims      the steps before delivery
-last_look                    what is checked as it leaves
-relay, replay, failures      the answer: the upstream's, a kept one, or an error of our own
-routing, location            a loaded config; redirects
-admin, readings              the /_proxy/ routes
-service, listeners, reload   start, new config, stop
+handler, body                 the HTTP entrance
+responder, failures, location the response: the upstream's, a stored one, or an error of our own
+tunnel                        CONNECT, under `intercept`
+sockets                       WebSockets that are open
+admin, status                 the /_proxy/ routes
+service, listeners, reload    start, new config, stop
 """

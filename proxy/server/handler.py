@@ -1,52 +1,79 @@
-"""The road of one request. However it ends, the caller gets one answer and the log one record."""
+"""The HTTP entrance: turns a request, by base URL or inside a tunnel, into an operation."""
 
 import asyncio
+import base64
+import re
 from contextlib import suppress
 
 from aiohttp import web
 
-from proxy.audit.log import AuditLog
-from proxy.audit.metrics import Metrics
-from proxy.delivery.call import Call
-from proxy.diagnostics import describe, log
-from proxy.errors import Error, Failure
-from proxy.server.admission import admit, guard, identity_of
+from proxy.access import rules, target
+from proxy.audit import content
+from proxy.errors import Error, Failure, Outcome
+from proxy.message.headers import TOKEN, UPGRADE, is_websocket, strip
+from proxy.message.operation import Client, Operation
+from proxy.message.request import Request
+from proxy.pipeline.context import RequestContext, new_request_id
+from proxy.pipeline.process import Pipeline
 from proxy.server.body import Bodies
-from proxy.server.claims import Claims
-from proxy.server.inbound import Inbound
-from proxy.server.last_look import LastLook
-from proxy.server.readings import last_error
-from proxy.server.relay import relay
-from proxy.server.replay import replay
-from proxy.server.routing import Routing
-from proxy.state.store import Entry
-from proxy.transport.connection import Connection
-from proxy.transport.websocket import tunnel
+from proxy.server.responder import HttpResponder
+from proxy.server.sockets import OpenSockets
+from proxy.server.tunnel import Tunnels, route_inside
+from proxy.syntax.rule import READ_ONLY
+from proxy.transport.server import is_readable, peer_of
+
+_REQUEST_ID = re.compile(r"[!-~]{1,128}")
+
+
+def request_id_of(request: web.BaseRequest) -> str:
+    given = request.headers.get("X-Request-ID")
+    return given if given and _REQUEST_ID.fullmatch(given) else new_request_id()
+
+
+def token_of(request: web.BaseRequest) -> str | None:
+    """X-Proxy-Token, or else the password in Proxy-Authorization."""
+    token, login = request.headers.get(TOKEN), request.headers.get("Proxy-Authorization")
+    if token is None and login and login[:6].lower() == "basic ":
+        with suppress(ValueError):
+            token = base64.b64decode(login[6:]).decode().partition(":")[2] or None
+    return token
 
 
 class Handler:
-    def __init__(
-        self, routing: Routing, audit: AuditLog, metrics: Metrics, claims: Claims | None
-    ) -> None:
-        self.routing = routing
-        self.stopping = asyncio.Event()
+    def __init__(self, pipeline: Pipeline, tunnels: Tunnels | None) -> None:
         self.under_way: set[asyncio.Task[None]] = set()
-        self.audit = audit
-        self.claims = claims
-        self._metrics = metrics
+        self.sockets = OpenSockets(pipeline)
+        self._pipeline = pipeline
+        self._tunnels = tunnels
         self._bodies = Bodies()
 
     async def handle(self, request: web.BaseRequest) -> bool:
         """Says whether the caller's connection may serve another request."""
-        inbound = Inbound(request, self.routing)
+        responder = HttpResponder(request, request_id_of(request))
+        context = self._new_context(request, responder)
+        client = Client(
+            context.record.peer, token_of(request) or responder.tunnel_token, responder.tunnel
+        )
+        if self._tunnels and responder.is_to_connect and not client.tunnel:
+            await self._tunnels.open(request, client, context, responder)
+            return False
         self.under_way.add(task := request.task)
         try:
-            if upgraded := await self._conclude(inbound):
-                await tunnel(request, upgraded, self.stopping)
-            await inbound.reply.drain(inbound.config.limits.request_timeout)
+            with self._pipeline.recording(context):
+                await self._enter(request, client, context, responder)
+            if responder.upgraded:
+                await self.sockets.serve(request, responder.upgraded, responder.operation, context)
+            await responder.drain(context.snapshot.config.limits.request_timeout)
         finally:
             self.under_way.discard(task)
-        return inbound.reply.keep_alive
+        return responder.keep_alive
+
+    def refuse(self, request: web.BaseRequest, failure: Failure) -> bool:
+        """For a request that cannot become an operation."""
+        responder = HttpResponder(request, request_id_of(request))
+        with self._pipeline.recording(self._new_context(request, responder)):
+            raise failure
+        return responder.keep_alive
 
     async def wait_until_idle(self, patience: float) -> None:
         with suppress(TimeoutError):
@@ -54,66 +81,68 @@ class Handler:
                 while self.under_way:
                     await asyncio.sleep(0.01)
 
-    def refuse(self, request: web.BaseRequest, failure: Failure) -> bool:
-        """For a request that never gets onto the road."""
-        inbound = Inbound(request, self.routing)
-        inbound.fail(failure)
-        self._record(inbound)
-        return inbound.reply.keep_alive
+    def _new_context(self, request: web.BaseRequest, responder: HttpResponder) -> RequestContext:
+        context = self._pipeline.new_context(responder.request_id, responder)
+        record = context.record
+        if traceparent := request.headers.get("traceparent"):
+            content.note_trace(record, traceparent)
+        record.peer = peer_of(request)
+        if is_readable(request):
+            record.method = request.method
+            content.note_target(record, request.raw_path)
+        return context
 
-    async def _travel(self, inbound: Inbound) -> Connection | None:
-        """The road. Returns the upstream's connection if it has become a WebSocket."""
-        admitted = admit(inbound)
-        self._require_service(inbound)
-        body, held = await self._bodies.read(inbound.request, inbound.config.limits), None
+    async def _enter(
+        self,
+        request: web.BaseRequest,
+        client: Client,
+        context: RequestContext,
+        responder: HttpResponder,
+    ) -> None:
+        snapshot, headers = context.snapshot, request.headers
+        path, query = target.split(request.raw_path)
+        name, caller = snapshot.identify(client)
+        context.record.caller = name
+        snapshot.refuse_web_pages(client, caller, headers)
+        if client.tunnel:
+            route, path = route_inside(client.tunnel, headers.get("Host"), path, caller, snapshot)
+        else:
+            route, path = target.route(snapshot.by_prefix, path)
+        context.set_route(route)
+        methods = rules.methods_meant(request.method, query, request.raw_headers)
+        rules.refuse_echo_and_tunnel(methods)
+        if request.method == "GET" and is_websocket(headers):
+            withheld = route.withheld_at_handshake | self.sockets.withheld(context, path)
+            kept = strip(request.raw_headers, headers, withheld) + UPGRADE
+        else:
+            kept = strip(request.raw_headers, headers, route.withheld)
+        body = await self._read_body(request, context)
         try:
-            request = inbound.strip(admitted, body)
-            purpose = admitted.route.classifier.classify(admitted.methods, request)
-            inbound.purpose = admitted.purpose = purpose
-            spending = guard(inbound, admitted, request, inbound.routing)
-            identity = identity_of(inbound, admitted, request)
-            if self.claims and (identity or spending):
-                claimed = await self.claims.claim(inbound, admitted, identity, spending)
-                if isinstance(claimed, Entry):
-                    replay(inbound, claimed)
-                    return None
-                held = claimed
-            last_look = LastLook(inbound, admitted, request, self)
-            call = Call(request, admitted.purpose, last_look, inbound.progress)
-            answer = await admitted.route.upstream.deliver(call)  # wait, confirm, sign, send
-            return await relay(answer, inbound, admitted, keeps=identity is not None)
+            asked = Request(
+                request.method,
+                path.encode(),
+                None if query is None else query.encode(),
+                body,
+                headers.get("Content-Type"),
+                responder.request_id,
+                kept,
+                headers,
+                route.settings.scheme.default_type,
+            )
+            cleared, host = context.take_content(asked), route.host
+            request_class = route.classifier.classify(methods, cleared)
+            responder.operation = Operation(
+                client, name, host.upstream, cleared, methods, request_class, host.name
+            )
+            await self._pipeline.process(responder.operation, context)
         finally:
             self._bodies.release(body)
-            if self.claims and held:
-                await self.claims.settle(held, inbound)
 
-    async def _conclude(self, inbound: Inbound) -> Connection | None:
+    async def _read_body(self, request: web.BaseRequest, context: RequestContext) -> bytes:
         try:
-            return await self._travel(inbound)
+            return await self._bodies.read(request, context.snapshot.config.limits)
         except Failure as failure:
-            inbound.fail(failure)
-        except asyncio.CancelledError:  # only shutdown cancels a handler
-            inbound.reply.keep_alive = False
-            inbound.fail(Failure(Error.SHUTTING_DOWN, "shutdown.grace ran out before the answer"))
-        except Exception as error:
-            text, request_id = "request {request_id} hit a bug: {place}", inbound.record.request_id
-            log.error("bug", text=text, request_id=request_id, place=describe(error))
-            inbound.fail(Failure(Error.INTERNAL_ERROR, "the proxy hit a bug"))
-        finally:
-            self._record(inbound)
-        return None
-
-    def _require_service(self, inbound: Inbound) -> None:
-        if self.stopping.is_set():
-            inbound.reply.keep_alive = False
-            raise Failure(Error.SHUTTING_DOWN, "the proxy is shutting down")
-        self.audit.require()
-
-    def _record(self, inbound: Inbound) -> None:
-        record = inbound.final_record()
-        self.audit.write("request", record.entry)
-        self._metrics.count(record, inbound.upstream_status, inbound.purpose.changes_state)
-        if inbound.route and (record.error or record.upstream_code or record.status >= 500):
-            inbound.route.upstream.conditions.last_error = last_error(record)
-        for key, refusal in inbound.progress.refusals:
-            self._metrics.count_auth_failure(record.upstream or "", key.name, refusal.code)
+            may_be_keyed = context.route.settings.idempotency and request.method not in READ_ONLY
+            if may_be_keyed and failure.error is Error.OVERLOADED:
+                context.progress.outcome = Outcome.UNKNOWN  # unread, it may be a duplicate
+            raise

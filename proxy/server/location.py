@@ -5,15 +5,14 @@ from urllib.parse import urljoin, urlsplit
 from proxy.access import target
 from proxy.config.upstream import OWN_PREFIX
 from proxy.errors import Failure
-from proxy.server.inbound import Admitted
-from proxy.server.routing import Routing
+from proxy.pipeline.snapshot import ConfigSnapshot, Route
 
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 
 
-def relocate(location: str, admitted: Admitted, routing: Routing) -> str:
-    settings = admitted.route.settings
-    asked = f"{settings.url.scheme}://{settings.host}{settings.base_path}{admitted.path}"
+def relocate(location: str, asked_path: str, route: Route, snapshot: ConfigSnapshot) -> str:
+    settings = route.settings
+    asked = f"{settings.url.scheme}://{settings.host}{settings.base_path}{asked_path}"
     try:
         whole = urljoin(asked, location)
         if _origin(whole) not in (_origin(asked), _origin(str(settings.url))):
@@ -24,7 +23,7 @@ def relocate(location: str, admitted: Admitted, routing: Routing) -> str:
     path = place.path or "/"
     if f"{path}/".startswith(f"{settings.base_path}/"):
         here = settings.prefix + path.removeprefix(settings.base_path) or "/"
-        if _leads_back(here, admitted, routing):
+        if _leads_back(here, route, snapshot):
             return place._replace(scheme="", netloc="", path=here).geturl()
     return whole  # the proxy has no path for it, so the caller goes there itself, unsigned
 
@@ -34,11 +33,11 @@ def _origin(url: str) -> tuple[str, str]:
     return place.scheme, place.netloc.lower().removesuffix(_DEFAULT_PORTS.get(place.scheme, ""))
 
 
-def _leads_back(path: str, admitted: Admitted, routing: Routing) -> bool:
+def _leads_back(path: str, route: Route, snapshot: ConfigSnapshot) -> bool:
     if path.startswith(("//", f"{OWN_PREFIX}/")):
         return False
     try:
         target.split(path)  # a client would resolve dot segments, and leave the prefix
-        return target.route(routing.routes, path)[0] is admitted.route
+        return target.route(snapshot.by_prefix, path)[0] is route
     except Failure:
         return False

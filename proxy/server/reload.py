@@ -10,6 +10,8 @@ from proxy.config.reading.watch import POLL, Watch
 from proxy.diagnostics import describe, log
 from proxy.syntax.problems import ConfigError
 
+_NEED_A_RESTART = "listen", "admin_listen", "state", "intercept"
+
 
 class Reloader:
     def __init__(
@@ -57,9 +59,9 @@ class Reloader:
 
 
 def _keeping_what_needs_a_restart(new: Config, running: Config) -> Config:
-    if not running.state and any(any(each.needing_state()) for each in new.upstreams.values()):
+    if not running.state and new.needs_state:
         raise ConfigError("state is new, and what uses it needs a restart")
-    fixed = {name: getattr(running, name) for name in ("listen", "admin_listen", "state")}
+    fixed = {name: getattr(running, name) for name in _NEED_A_RESTART}
     audit = {name: getattr(running.audit, name) for name in ("file", "chain_key")}
     changed = [name for name, value in fixed.items() if getattr(new, name) != value]
     changed += [

@@ -3,7 +3,7 @@
 import asyncio
 import socket
 from collections.abc import Awaitable
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from typing import Self
 
 from aiohttp import web
@@ -17,13 +17,16 @@ from proxy.config.upstream import OWN_PREFIX
 from proxy.delivery.refusals import listed_codes
 from proxy.delivery.registry import Registry
 from proxy.diagnostics import log, standard_error
+from proxy.errors import Failure
+from proxy.pipeline.process import Pipeline
+from proxy.pipeline.snapshot import ConfigSnapshot
+from proxy.pipeline.state import State
 from proxy.server.admin import Admin
-from proxy.server.claims import Claims
 from proxy.server.handler import Handler
 from proxy.server.listeners import BACKLOG, address_of, listening
-from proxy.server.routing import Routing
+from proxy.server.tunnel import Tunnels
 from proxy.state.opening import open_store
-from proxy.transport.server import Dispatch, Server
+from proxy.transport.server import Dispatch, Server, is_in_a_tunnel
 from proxy.transport.streams import Outbox
 
 _OWN_ROUTES = f"{OWN_PREFIX}/"
@@ -53,21 +56,23 @@ class Service:
             self.addresses = [address_of(sock) for sock in main]
             self.admin_addresses = [address_of(sock) for sock in admin]
             store = open_store(self.config.state) if self.config.state else None
-            # Answers leave before their records, or a crash could hide that one never arrived.
+            # Responses leave before their records, or a crash could hide that one never arrived.
             self._audit = AuditLog(self.config.audit, self._output, self._outbox.flush)
             stack.push_async_callback(self._close_log)
             self._registry = Registry()
             stack.push_async_callback(self._registry.close)
-            if claims := Claims(store, self._audit) if store else None:
-                stack.push_async_callback(claims.close)
-            self._handler = Handler(
-                self._routing_for(self.config), self._audit, self.metrics, claims
-            )
-            self._admin = Admin(self._handler, self.metrics)
+            if state := State(store, self._audit) if store else None:
+                stack.push_async_callback(state.close)
+            snapshot = self._snapshot_of(self.config, state)
+            self._pipeline = pipeline = Pipeline(snapshot, self._audit, self.metrics, state)
+            stack.callback(pipeline.lookups.close)
+            self.tunnels = Tunnels(pipeline) if self.config.intercept else None
+            self._handler = Handler(pipeline, self.tunnels)
+            self._admin = Admin(self._handler, pipeline, self._audit)
+            self._admin.certificate_ends = self.tunnels.certificate.ends if self.tunnels else None
             await self._record_start()
-            if claims:
-                await claims.halts.start()
-                stack.callback(asyncio.create_task(claims.halts.follow()).cancel)
+            if state:
+                await state.start(self._registry.hosts.values())
             await self._serve(stack, admin, self._admin.handle)
             self._listeners = await self._serve(stack, main, self._dispatch)
             stack.push_async_callback(self._cancel_stragglers)
@@ -79,7 +84,8 @@ class Service:
         await self._stack.aclose()
 
     def apply(self, config: Config) -> None:
-        self._handler.routing = self._routing_for(config)
+        self._pipeline.snapshot = self._snapshot_of(config, self._pipeline.state)
+        self._handler.sockets.check_again()
         self.config = config
         self._audit.write("reloaded", self._keys_in_use())
         log.info("reloaded", text="reloaded the config")
@@ -92,23 +98,25 @@ class Service:
         await self._handler.wait_until_idle(self.config.shutdown.grace)
 
     def _dispatch(self, request: web.BaseRequest) -> Awaitable[bool]:
-        if request.raw_path.startswith(_OWN_ROUTES):
+        if request.raw_path.startswith(_OWN_ROUTES) and not is_in_a_tunnel(request):
             return self._admin.on_main_listener(request)
         return self._handler.handle(request)
 
-    def _routing_for(self, config: Config) -> Routing:
+    def _snapshot_of(self, config: Config, state: State | None) -> ConfigSnapshot:
         standard_error.format = config.log_format
         for warning in config.warnings:
             log.warning("config_doubtful", text="{advice}", advice=warning)
-        self._registry.configure(config)
-        routing = Routing(config, self._registry.upstreams)
-        for name, upstream in self._registry.upstreams.items():
-            upstream.keep_ready()
-            upstream.keyring.warn_of_expiry()
-            keys = [key.name for key in upstream.keyring.keys]
-            codes = listed_codes(upstream.settings.scheme.errors)
-            self.metrics.expect(name, routing.callers.names, keys, codes)
-        return routing
+        snapshot = ConfigSnapshot(config, self._registry.configure(config))
+        for name, upstream in config.upstreams.items():
+            host = self._registry.hosts[name, None]
+            host.keyring.warn_of_expiry()
+            keys, codes = [key.name for key in upstream.keys], listed_codes(upstream.scheme.errors)
+            self.metrics.expect(name, list(snapshot.callers.by_name), keys, codes)
+        for host in self._registry.hosts.values():
+            host.keep_ready()
+        if state:
+            state.halts.upstreams = list(config.upstreams)
+        return snapshot
 
     def _keys_in_use(self) -> dict[str, object]:
         upstreams = self.config.upstreams.items()
@@ -123,8 +131,8 @@ class Service:
         }
         record = {"version": __version__, "listen": [str(address) for address in self.addresses]}
         given = {name: value for name, value in optional.items() if value}
-        self._audit.write("started", {**record, **self._keys_in_use(), **given})
-        await self._audit.flush()
+        with suppress(Failure):  # the record waits, and requests are refused until it is written
+            await self._audit.write_ahead("started", {**record, **self._keys_in_use(), **given})
 
     async def _serve(
         self, stack: AsyncExitStack, sockets: list[socket.socket], dispatch: Dispatch
@@ -143,8 +151,10 @@ class Service:
     async def _warn_daily(self) -> None:
         while True:
             await asyncio.sleep(_DAY)
-            for upstream in self._registry.upstreams.values():
-                upstream.keyring.warn_of_expiry()
+            for name in self.config.upstreams:
+                self._registry.hosts[name, None].keyring.warn_of_expiry()
+            if self.tunnels:
+                self.tunnels.warn_of_expiry()
 
     def _announce_leaving(self) -> None:
         self._admin.leaving = True
@@ -153,7 +163,8 @@ class Service:
 
     def _stop_taking_requests(self) -> None:
         self._announce_leaving()
-        self._handler.stopping.set()
+        self._pipeline.is_stopping = True
+        self._handler.sockets.check_again()
         for listener in self._listeners:
             listener.close()
 

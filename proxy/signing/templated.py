@@ -20,8 +20,8 @@ from proxy.signing.render import Render, Values, compile_template
 from proxy.signing.signed import Detail, Signed, Stamp
 from proxy.signing.values import source_of, write_time
 
-_OF_THE_SIGNATURE = frozenset({"signature", "jwt"})
-_OF_SIGNING = _OF_THE_SIGNATURE | {
+OF_THE_SIGNATURE = frozenset({"signature", "jwt"})
+_OF_SIGNING = OF_THE_SIGNATURE | {
     "timestamp",
     "time",
     "nonce",
@@ -70,20 +70,13 @@ class TemplateSigner:
         self._base = upstream.base_path.encode()
         self._signed_base = self._base if upstream.sign_base_path else b""
         self._offset = round(scheme.timestamp.offset * 1000) * 10**6
-        self._default_type = "" if scheme.content_type == "none" else scheme.content_type
+        self._default_type = scheme.default_type
         own = {name.lower() for name in scheme.headers}
         self._adds_id, self._adds_type = "x-request-id" not in own, "content-type" not in own
         names = scheme.names_with(key.vars)
         self._sources = [(name.encode(), source) for name in names if (source := source_of(name))]
         self._reads_type = "content_type" in names
-        constants = {
-            "key": reveal(key.api_key).encode(),
-            "passphrase": reveal(key.passphrase).encode(),
-            "token": reveal(key.session_token).encode(),
-            "secret": key.material.key,
-            "host": upstream.host.encode(),
-        }
-        self._constants = {name.encode(): constants[name] for name in names & constants.keys()}
+        self._constants = constants_of(upstream, key, names)
         self._plans: dict[str, _Plan] = {}
 
     def sign(self, request: Request, stamp: Stamp) -> Signed:
@@ -153,8 +146,8 @@ class TemplateSigner:
         scheme, is_signed = self._scheme, self._auth_level is AuthLevel.SIGNATURE
         has_params = scheme.params and self._auth_level is not AuthLevel.PUBLIC
         added = self._additions(scheme.params.set if scheme.params and has_params else {}, method)
-        before = [each for each in added if not each.names & _OF_THE_SIGNATURE]
-        after = [each for each in added if each.names & _OF_THE_SIGNATURE]
+        before = [each for each in added if not each.names & OF_THE_SIGNATURE]
+        after = [each for each in added if each.names & OF_THE_SIGNATURE]
         written = _as_one(scheme.jwt.claims) if scheme.jwt else for_method(scheme.message, method)
         template = (written if written and is_signed else Template("", ())).resolve(self._variables)
         message = compile_template(template, self._sign) if template.text else None
@@ -180,15 +173,28 @@ class TemplateSigner:
         for name, by_method in named.items():
             if written := for_method(by_method, method):
                 template = written.resolve(self._variables)
-                if (
-                    not {each.partition(":")[0] for each in template.names}
-                    & _WITHHELD[self._auth_level]
-                ):
+                if is_sent_at(self._auth_level, template):
                     render = compile_template(template, self._sign)
                     additions.append(
                         _Addition(name.encode(), render, template.is_optional, template.names)
                     )
         return additions
+
+
+def constants_of(upstream: Upstream, key: Key, names: frozenset[str]) -> Values:
+    """Those of `names` that are the same for every request."""
+    constants = {
+        "key": reveal(key.api_key).encode(),
+        "passphrase": reveal(key.passphrase).encode(),
+        "token": reveal(key.session_token).encode(),
+        "secret": key.material.key,
+        "host": upstream.host.encode(),
+    }
+    return {name.encode(): constants[name] for name in names & constants.keys()}
+
+
+def is_sent_at(auth_level: AuthLevel, template: Template) -> bool:
+    return not {each.partition(":")[0] for each in template.names} & _WITHHELD[auth_level]
 
 
 def _render(additions: list[_Addition], values: Values) -> Pairs:

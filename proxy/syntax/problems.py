@@ -68,11 +68,11 @@ class Problems:
     def _line(self, trail: Trail) -> str:
         message = self._found[trail]
         shown = trail[:-1] if message == UNSPEAKABLE else trail
-        parts = self.place(trail), _dotted(shown), message
+        parts = self.place(trail), dotted(shown), message
         return ": ".join(part for part in parts if part)
 
 
-def _dotted(trail: Trail) -> str:
+def dotted(trail: Trail) -> str:
     steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in trail)
     return "".join(steps).removeprefix(".")
 

@@ -48,10 +48,12 @@ async def read_whole(answer: Response, limit: int = 1024 * 1024) -> bool:
     return answer.is_complete or answer.broke
 
 
-async def whole_document(answer: Response) -> object:
+async def whole_document(answer: Response, limit: int = LIMIT) -> object:
+    """Its JSON, or None. Only a body that is not compressed may be larger than `LIMIT`."""
     try:
-        await read_whole(answer, LIMIT)
-        return parse_json(_inflated(answer) or b"")
+        await read_whole(answer, limit)
+        is_plain = "Content-Encoding" not in answer.headers and len(answer.start) <= limit
+        return parse_json(answer.start if is_plain else _inflated(answer) or b"")
     finally:
         answer.close()
 

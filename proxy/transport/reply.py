@@ -42,6 +42,19 @@ class Reply:
     def caller_may_have_left(self) -> bool:
         return self._connection.has_stopped_sending or self.caller_left
 
+    @property
+    def tunnel(self) -> str | None:
+        """The host that the caller connected to, if the request came through HTTPS_PROXY."""
+        return tunnel.host if (tunnel := self._connection.tunnel) else None
+
+    @property
+    def tunnel_token(self) -> str | None:
+        return tunnel.token if (tunnel := self._connection.tunnel) else None
+
+    @property
+    def is_to_connect(self) -> bool:
+        return self._request.method == "CONNECT"
+
     def has_body(self, status: int) -> bool:
         return self._request.method != "HEAD" and status not in (101, 204, 304)
 

@@ -1,9 +1,12 @@
 """An upstream's answer: its head, and a body that is read piece by piece."""
 
 import asyncio
+from collections.abc import Mapping
 
 from aiohttp import StreamReader
 from aiohttp.http import RawResponseMessage
+from aiohttp.streams import EMPTY_PAYLOAD
+from multidict import CIMultiDict, CIMultiDictProxy
 
 from proxy.errors import Error, Failure
 from proxy.syntax.values import show_duration
@@ -99,6 +102,16 @@ class Response:
     def _break(self) -> None:
         self.broke = True
         self.close()
+
+
+class WholeResponse(Response):
+    """One that is here already, such as the reply to a WebSocket message."""
+
+    def __init__(self, status: int, body: bytes, headers: Mapping[str, str] = {}) -> None:
+        self.status, self.reason, self.start = status, "", body
+        self.headers, self.raw_headers = CIMultiDictProxy(CIMultiDict(headers)), ()
+        self.is_complete, self.broke = True, False
+        self._body, self._connection = EMPTY_PAYLOAD, None
 
 
 async def receive(

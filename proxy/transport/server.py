@@ -5,10 +5,13 @@ no deadline for a head; and it starts a task for each request, which is a tenth 
 """
 
 import asyncio
+import os
 import re
+import socket
+import ssl
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiohttp import StreamReader, web
 from aiohttp.http import HttpRequestParser, StreamWriter
@@ -48,6 +51,39 @@ def is_readable(request: web.BaseRequest) -> bool:
     return request.method != "UNKNOWN"
 
 
+def is_in_a_tunnel(request: web.BaseRequest) -> bool:
+    return getattr(request.protocol, "tunnel", None) is not None
+
+
+class Tunnel(NamedTuple):
+    """What a CONNECT said, for the requests inside it."""
+
+    host: str
+    token: str | None
+    on_unused: Callable[[], None]  # the caller finished the TLS handshake, and then left
+
+
+async def accept_tunnel(
+    request: web.BaseRequest, tunnel: Tunnel, tls: ssl.SSLContext, patience: float
+) -> None:
+    """Answers a CONNECT, and serves what follows as a new connection. Raises `OSError`."""
+    outer, transport = request.protocol, request.transport
+    assert isinstance(outer, CallerConnection)
+    if transport is None:
+        raise ConnectionResetError
+    sock = socket.socket(fileno=os.dup(transport.get_extra_info("socket").fileno()))
+    transport.abort()  # which leaves the connection open, as we hold a copy
+    try:
+        sock.setblocking(False)
+        sock.send(b"HTTP/1.1 200 Connection established\r\n\r\n")
+        await asyncio.get_running_loop().connect_accepted_socket(
+            lambda: outer.server(tunnel), sock, ssl=tls, ssl_handshake_timeout=patience
+        )
+    except BaseException:
+        sock.close()
+        raise
+
+
 class Server(web.Server):
     """The low-level server: a router would decode paths, and miss some."""
 
@@ -61,8 +97,8 @@ class Server(web.Server):
         self._refuse = refuse
         self._limits = limits
 
-    def __call__(self) -> RequestHandler:
-        return CallerConnection(self, self._refuse, self._limits())
+    def __call__(self, tunnel: Tunnel | None = None) -> RequestHandler:
+        return CallerConnection(self, self._refuse, self._limits(), tunnel)
 
     async def hang_up(self) -> None:
         """Closes every connection, with a moment for its last bytes to leave."""
@@ -77,7 +113,9 @@ class Server(web.Server):
 
 
 class CallerConnection(RequestHandler):
-    def __init__(self, server: Server, refuse: Refuse, limits: Limits) -> None:
+    def __init__(
+        self, server: Server, refuse: Refuse, limits: Limits, tunnel: Tunnel | None
+    ) -> None:
         super().__init__(
             server,
             loop=asyncio.get_running_loop(),
@@ -89,6 +127,7 @@ class CallerConnection(RequestHandler):
             read_bufsize=64 * 1024,
         )
         self.server = server
+        self.tunnel = tunnel
         self.has_stopped_sending = False
         self.is_streaming = False  # an answer has begun and not ended
         self._refuse = refuse
@@ -103,11 +142,14 @@ class CallerConnection(RequestHandler):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
         assert self.transport is not None
-        self.transport.set_write_buffer_limits(0)  # a drain then ends once the kernel has all
+        # A drain then ends once the kernel has all. TLS would pause at 0 bytes.
+        self.transport.set_write_buffer_limits(1 if self.tunnel else 0, 0)
         self._deadline = self._loop.call_later(self._patience, self._head_is_late)
 
     def connection_lost(self, exc: BaseException | None) -> None:
         self._cancel_deadline()
+        if self.tunnel and not self._heard and not self.server.is_leaving:
+            self.tunnel.on_unused()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
@@ -131,7 +173,7 @@ class CallerConnection(RequestHandler):
         self.has_stopped_sending = True
         self.server.outbox.flush()
         is_waiting = self._answered < self._request_count and self._last_body.is_eof()
-        return is_waiting and not self.is_streaming and not self._upgraded
+        return is_waiting and not (self.is_streaming or self._upgraded or self.tunnel)
 
     async def start(self) -> None:
         """One request after another, all in the connection's own task."""

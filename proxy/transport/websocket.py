@@ -1,6 +1,6 @@
 """After a 101: frames pass both ways as they are, so extensions and close codes do too.
 
-Only their lengths are read (RFC 6455, section 5.2), so that at shutdown a Close can go in between
+Only their lengths are read (RFC 6455, section 5.2), so that a Close of ours can go in between
 two frames.
 """
 
@@ -8,6 +8,7 @@ import asyncio
 import os
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from typing import Any, NamedTuple
 
 from aiohttp import StreamReader, web
 
@@ -15,25 +16,38 @@ from proxy.transport.connection import Connection
 from proxy.transport.streams import BROKEN, PassThrough
 
 _CLOSE = 0x8
-_GOING_AWAY = (1001).to_bytes(2)
-_CLOSING_TIME = 2.0
+GOING_AWAY, POLICY_VIOLATION = 1001, 1008
+CLOSING_TIME = 2.0
+
+
+class End(NamedTuple):
+    """Our end of the connection to one side."""
+
+    reader: StreamReader
+    transport: asyncio.Transport | None
+    drain: Callable[[], Awaitable[None]]
+    masks: bool  # a client masks what it sends
+
+
+def ends_of(request: web.BaseRequest, connection: Connection) -> tuple[End, End] | None:
+    """Towards the caller and towards the upstream. None if the caller has left."""
+    if request.transport is None:
+        return None
+    passing = PassThrough(request.protocol)
+    request.protocol.set_parser(passing)  # type: ignore[arg-type]
+    return (
+        End(passing.reader, request.transport, request.writer.drain, masks=False),
+        End(connection.switch_protocols(), connection.transport, connection.drain, masks=True),
+    )
 
 
 class _Direction:
-    def __init__(
-        self,
-        source: StreamReader,
-        sink: asyncio.Transport | None,
-        drain: Callable[[], Awaitable[None]],
-        masks: bool,
-    ) -> None:
-        self._source = source
-        self._sink = sink
-        self._drain = drain
-        self._masks = masks
+    def __init__(self, source: End, sink: End) -> None:
+        self._source = source.reader
+        _, self._sink, self._drain, self._masks = sink
         self._mid_frame = False
         self._closed = False  # a Close has gone to the sink
-        self._leaving = False
+        self._leaving = 0  # the code to close with
 
     async def run(self) -> None:
         """Until the source hangs up, or answers our Close with its own."""
@@ -41,11 +55,11 @@ class _Direction:
             while await self._pass_frame() != _CLOSE or not self._leaving:
                 pass
 
-    def go_away(self) -> None:
-        self._leaving = True
+    def go_away(self, reason: int) -> None:
+        self._leaving = reason
         if not self._mid_frame and not self._closed:
             mask = os.urandom(4) if self._masks else b""
-            code = bytes(a ^ b for a, b in zip(_GOING_AWAY, mask or bytes(2), strict=False))
+            code = bytes(a ^ b for a, b in zip(reason.to_bytes(2), mask or bytes(2), strict=False))
             self._write(bytes([0x80 | _CLOSE, 0x82 if mask else 0x02]) + mask + code)
             self._closed = True
 
@@ -65,7 +79,7 @@ class _Direction:
         self._mid_frame = False
         self._closed |= opcode == _CLOSE
         if self._leaving:
-            self.go_away()
+            self.go_away(self._leaving)
         return opcode
 
     def _write(self, data: bytes) -> None:
@@ -81,24 +95,17 @@ class _Direction:
         return head + extended + mask, int.from_bytes(extended) if extended else length
 
 
-async def tunnel(request: web.BaseRequest, connection: Connection, stopping: asyncio.Event) -> None:
-    if request.transport is None:
-        return connection.close()
-    passing = PassThrough(request.protocol)
-    request.protocol.set_parser(passing)  # type: ignore[arg-type]
-    up = _Direction(passing.reader, connection.transport, connection.drain, masks=True)
-    down = _Direction(
-        connection.switch_protocols(), request.transport, request.writer.drain, masks=False
-    )
+async def pass_through(caller: End, upstream: End, closing: "asyncio.Future[int]") -> None:
+    """Until either side hangs up, or `closing` gives the code to close with."""
+    up, down = _Direction(caller, upstream), _Direction(upstream, caller)
     pumps = [asyncio.create_task(up.run()), asyncio.create_task(down.run())]
-    stop = asyncio.create_task(stopping.wait())
     try:
-        await asyncio.wait([*pumps, stop], return_when=asyncio.FIRST_COMPLETED)
-        if stop.done():
-            up.go_away()
-            down.go_away()
-            await asyncio.wait(pumps, timeout=_CLOSING_TIME)
+        endings: list[asyncio.Future[Any]] = [*pumps, closing]
+        await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+        if closing.done():
+            up.go_away(closing.result())
+            down.go_away(closing.result())
+            await asyncio.wait(pumps, timeout=CLOSING_TIME)
     finally:
-        for task in *pumps, stop:
+        for task in pumps:
             task.cancel()
-        connection.finish()

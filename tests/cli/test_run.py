@@ -55,7 +55,9 @@ async def test_signal_reaches_the_child(config, tmp_path, number):
     ) as process:
         await until((tmp_path / "started").exists)
         process.send_signal(number)
-        assert await asyncio.to_thread(process.wait, 30) == 128 + number
+        assert await asyncio.to_thread(process.wait, 30) == (
+            -number if number == signal.SIGINT else 128 + number
+        )
 
 
 async def test_missing_command(config):

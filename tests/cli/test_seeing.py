@@ -56,7 +56,7 @@ async def test_status(start, upstream, tmp_path):
     )
     rows += (
         r"paused +all, for another \d+s",
-        "budget +fills: 2.5 of 10 in 1h",
+        "budget +fills: 1.25 of 10 in 1h",
         "last error .* 429 rate_limited",
     )
     assert [row for row in rows if not re.search(row, shown)] == []

@@ -87,7 +87,9 @@ async def test_401_drops_that_token_and_no_newer_one(start, issuer, upstream):
     late.release.set()
     assert ((await slow).status, tokens(upstream)) == (200, [1, 1, 2, 2])
     upstream.default = response(401)
-    assert ((await proxy.call("POST", FILL)).status, tokens(upstream)[4:]) == (401, [2, 3])
+    for _ in range(3):  # a route that refuses a token so new would refuse the next one too
+        assert (await proxy.call("POST", FILL)).status == 401
+    assert tokens(upstream)[4:] == [2, 2, 2]
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ async def test_queued_requests_do_not_try_a_key_that_was_just_refused(start, ups
 
 
 async def test_first_key_is_tried_again_after_the_pause(start, upstream, monkeypatch):
-    monkeypatch.setattr("proxy.delivery.keys.STEP_BACK", 0)
+    monkeypatch.setattr("proxy.delivery.keys.COOL_DOWN", 0)
     proxy = await start(keys=[MAIN, SPARE])
     upstream.script = [coded(10010010)]
     await proxy.call()

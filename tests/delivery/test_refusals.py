@@ -1,7 +1,7 @@
 import pytest
 
+from proxy.delivery.matchers import ParsedResponse
 from proxy.delivery.refusals import Refusals
-from proxy.delivery.signals import Said
 from proxy.schemes.scheme import Scheme
 
 
@@ -49,18 +49,25 @@ from proxy.schemes.scheme import Scheme
 def test_presets_know_their_vendors_errors(preset, clock, key, signature):
     refusals = Refusals(Scheme.model_validate(preset).errors)
     reasons = [
-        refusals.recognise(Said(401, document)).reason for document in (clock, key, signature)
+        refusals.recognise(ParsedResponse(401, document)).reason
+        for document in (clock, key, signature)
     ]
     assert reasons == ["clock", "key", "signature"]
     for success in {"code": 0, "retCode": 0, "error": []}, None, [clock], {"code": {}}:
-        assert refusals.recognise(Said(200, success)) is None
+        assert refusals.recognise(ParsedResponse(200, success)) is None
 
 
 def test_status_alone_or_beside_a_code():
     assert (
-        Refusals(Scheme.model_validate("polymarket").errors).recognise(Said(401, None)).code == 401
+        Refusals(Scheme.model_validate("polymarket").errors)
+        .recognise(ParsedResponse(401, None))
+        .code
+        == 401
     )
     missing_order = {"error": {"details": "NOT_FOUND"}}
     assert (
-        Refusals(Scheme.model_validate("kalshi").errors).recognise(Said(404, missing_order)) is None
+        Refusals(Scheme.model_validate("kalshi").errors).recognise(
+            ParsedResponse(404, missing_order)
+        )
+        is None
     )

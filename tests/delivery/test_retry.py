@@ -8,9 +8,9 @@ import zlib
 import brotli
 import pytest
 
-from proxy.delivery.retry import AttemptResult, may_retry, retry_after
+from proxy.delivery.retry import AttemptResult, may_retry
 from proxy.transport import preview
-from proxy.transport.backoff import backoff
+from proxy.transport.backoff import backoff, retry_after
 from tests.support.http import (
     Held,
     chunk,

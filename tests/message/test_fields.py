@@ -10,7 +10,7 @@ from yarl import URL
 
 from proxy.message.fields import Fields
 from proxy.message.request import FORM, JSON, Request
-from proxy.message.strict import AmbiguousField, require_readable, values_of
+from proxy.message.strict import AmbiguousField, StrictReader
 
 
 def test_every_value_is_found_as_it_was_written():
@@ -18,11 +18,10 @@ def test_every_value_is_found_as_it_was_written():
     assert fields.find("q") == ["1", "a b", "0.10", "x"]
 
 
-def certain(query, body, label):
+def strictly_read(query, body, label):
     request = Request("POST", b"/", query, body, label, "id", [], CIMultiDict())
     try:
-        require_readable(request, label)
-        return values_of(request, "q")[0]
+        return StrictReader(request).values("q")[0]
     except AmbiguousField:
         return AmbiguousField
 
@@ -36,9 +35,9 @@ MEMBERS = st.lists(st.tuples(NAMES, VALUES), max_size=3)
 
 @settings(max_examples=500)
 @given(MEMBERS, st.sampled_from(["", " ", "\n", ",", "}", "//"]))
-def test_json_value_that_is_certain_is_what_other_parsers_read(members, ending):
+def test_json_value_that_is_read_is_what_other_parsers_read(members, ending):
     body = ("{" + ",".join(f'"{name}":{value}' for name, value in members) + "}" + ending).encode()
-    ours = certain(None, body, JSON)
+    ours = strictly_read(None, body, JSON)
     if isinstance(ours, str):
         first_wins = json.loads(body, object_pairs_hook=lambda pairs: dict(pairs[::-1]))
         any_case = {name.lower(): value for name, value in json.loads(body).items()}
@@ -49,9 +48,9 @@ def test_json_value_that_is_certain_is_what_other_parsers_read(members, ending):
 
 @settings(max_examples=500)
 @given(MEMBERS, MEMBERS)
-def test_form_value_that_is_certain_is_what_other_parsers_read(in_query, in_body):
+def test_form_value_that_is_read_is_what_other_parsers_read(in_query, in_body):
     query, body = ("&".join(map("=".join, members)) for members in (in_query, in_body))
-    ours, both = certain(query.encode(), body.encode(), FORM), f"{query}&{body}"
+    ours, both = strictly_read(query.encode(), body.encode(), FORM), f"{query}&{body}"
     if ours is not AmbiguousField:
         expected = [] if ours is None else [ours]
         assert parse_qs(both).get("q", []) == expected
@@ -60,5 +59,7 @@ def test_form_value_that_is_certain_is_what_other_parsers_read(in_query, in_body
 
 
 @given(st.binary(max_size=30), st.binary(max_size=30), st.sampled_from([JSON, FORM]))
-def test_any_bytes_are_read_or_doubted(query, body, label):
-    assert certain(query, b"{" + body, label) in (AmbiguousField, None) or b"q" in query + body
+def test_any_bytes_are_read_or_refused(query, body, label):
+    assert (
+        strictly_read(query, b"{" + body, label) in (AmbiguousField, None) or b"q" in query + body
+    )

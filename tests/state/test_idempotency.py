@@ -1,4 +1,4 @@
-"""A repeat gets the first one's answer, and never reaches the upstream."""
+"""A duplicate gets the original's response, and never reaches the upstream."""
 
 import asyncio
 import signal
@@ -10,6 +10,7 @@ from tests.support.programs import require
 from tests.support.proxies import FILL, free_port, run
 from tests.support.schemes import key_for
 
+UNLOCK = "/api/v1/orders/unlock"
 ORDER = b'{"id":"c1","q":1}'
 
 
@@ -67,7 +68,7 @@ async def test_answer_is_kept_though_the_first_caller_left(keyed, upstream):
         (coded(10010008), 200, "answered", 2),
         (coded(10010010, 200), 200, "answered", 2),
         (response(400), 400, "answered", 1),
-        (response(429), 429, "answered", 1),
+        (response(429), 200, "answered", 2),
         (response(504), 504, "unknown", 1),
         (hang_up, 409, "unknown", 1),
         (response(200, b"x" * 65537), 409, "answered", 1),
@@ -177,13 +178,13 @@ async def test_client_that_resends_by_itself_fills_once(start, tmp_path, upstrea
 
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["down", "stuck"])
 async def test_without_the_store_only_reads_and_cancels_pass(start, redis, upstream, said, fault):
-    proxy = await start({"state": redis.url}, idempotency={}, when_halted="POST /cancel")
+    proxy = await start({"state": redis.url}, idempotency={})
     redis.process.send_signal(fault)
-    assert (await fill(proxy)).failure == (503, "state_unavailable", "not_sent")
+    assert (await fill(proxy)).failure == (502, "state_unavailable", "unknown")
     await until(lambda: "the state store fails" in said())
     await asyncio.sleep(1)
     assert (await fill(proxy, None)).failure == (503, "state_unavailable", "not_sent")
-    assert [(await fill(proxy, target="/cancel")).status, (await proxy.call()).status] == [200, 200]
+    assert [(await fill(proxy, target=UNLOCK)).status, (await proxy.call()).status] == [200, 200]
     assert (await proxy.metric("state_available"), "canary" in said()) == (0, False)
     redis.stop()
     await redis.start()

@@ -15,19 +15,22 @@ from proxy.config.secret import Secret
 from proxy.errors import Outcome, StartError
 from proxy.state.opening import open_store
 from proxy.state.store import (
-    Claim,
+    Act,
+    Commit,
     Debit,
-    Entry,
-    Halted,
+    Halt,
+    Heartbeat,
+    IdempotencyRecord,
     NewerFormat,
     OverBudget,
-    Settlement,
+    Reservation,
     from_units,
     to_units,
 )
 from tests.support.http import until
 from tests.support.proxies import ROOT
 
+ACT = Act("halted", {"user": "me"})
 every_kind = pytest.mark.parametrize("state", ["sqlite", "redis", "cluster"], indirect=True)
 
 
@@ -42,34 +45,43 @@ async def store(state, stack):
     return opened(state, stack)
 
 
-def claim(token, key=b"", *debits, keep=60.0, **more):
-    return Claim(str(token), "me", "u", f"r{token}", key, key and b"print", keep, debits, **more)
+def reservation(token, key=b"", *debits, keep=60.0, **more):
+    keys = key.split()
+    return Reservation(
+        str(token), "me", "u", f"r{token}", keys, key and b"print", keep, debits, **more
+    )
 
 
 def debit(units, limit=10, seconds=60.0, name="b", halt=""):
-    return Debit(name, units, limit, seconds, halt)
+    return Debit(name, units, limit, seconds, {"u": Halt(halt)} if halt else {})
 
 
 @every_kind
 async def test_life_of_a_key(store):
-    assert await store.claim(first := claim(1, b"k")) is None
-    assert await store.claim(second := claim(2, b"k")) == Entry("r1", b"print", None)
+    assert await store.reserve(first := reservation(1, b"k")) is None
+    assert await store.reserve(second := reservation(2, b"k")) == IdempotencyRecord(
+        "r1", b"print", None
+    )
     await store.release(second)
-    await store.settle([Settlement(second, Outcome.UNKNOWN, b"not its own", 60)])
-    await store.settle([Settlement(first, Outcome.ANSWERED, b"\xff\0", 60)])
-    assert await store.find(b"k") == Entry("r1", b"print", Outcome.ANSWERED, b"\xff\0")
-    await store.forget(b"k")
-    assert await store.claim(second) is None
+    await store.commit([Commit(second, Outcome.UNKNOWN, b"not its own", 60)])
+    await store.commit([Commit(first, Outcome.ANSWERED, b"\xff\0", 60)])
+    assert await store.find([b"k"]) == IdempotencyRecord(
+        "r1", b"print", Outcome.ANSWERED, b"\xff\0"
+    )
+    await store.forget([b"k"], ACT)
+    assert await store.reserve(second) is None
     await store.release(second)
-    assert await store.find(b"k") is None
+    assert await store.find([b"k"]) is None
 
 
 @every_kind
-async def test_claim_is_all_or_nothing(store):
-    assert await store.claim(claim(1, b"k", debit(5), debit(11, name="c"))) == OverBudget(1)
-    assert (await store.find(b"k"), await store.spent("b")) == (None, 0)
-    assert await store.claim(granted := claim(2, b"k", debit(5), debit(10, name="c"))) is None
-    assert isinstance(await store.claim(claim(3, b"k", debit(5))), Entry)
+async def test_reservation_is_all_or_nothing(store):
+    assert await store.reserve(reservation(1, b"k", debit(5), debit(11, name="c"))) == OverBudget(1)
+    assert (await store.find([b"k"]), await store.spent("b")) == (None, 0)
+    assert (
+        await store.reserve(granted := reservation(2, b"k", debit(5), debit(10, name="c"))) is None
+    )
+    assert isinstance(await store.reserve(reservation(3, b"k", debit(5))), IdempotencyRecord)
     assert await store.spent("b") == 5
     for _ in range(2):
         await store.release(granted)
@@ -83,51 +95,55 @@ async def test_budget_is_exact_for_any_amounts(store):
             await store.release(held.popitem()[1])
         units = chance.choice([10**12 - 1, 1, chance.randrange(10 ** chance.randrange(1, 43))])
         fits = sum(each.debits[0].units for each in held.values()) + units <= limit
-        assert (await store.claim(one := claim(token, b"", debit(units, limit))) is None) == fits
+        assert (
+            await store.reserve(one := reservation(token, b"", debit(units, limit))) is None
+        ) == fits
         held |= {token: one} if fits else {}
     assert await store.spent("b") == sum(each.debits[0].units for each in held.values())
 
 
 async def test_budget_is_exact_between_processes(state, stack):
     stores = [opened(state, stack) for _ in range(3)]
-    claims = (stores[n % 3].claim(claim(n, b"", debit(3, limit=100))) for n in range(120))
+    claims = (stores[n % 3].reserve(reservation(n, b"", debit(3, limit=100))) for n in range(120))
     assert (await asyncio.gather(*claims)).count(None) == 33
 
 
 async def test_window_slides_and_keys_expire(store):
-    assert await store.claim(claim("late", b"", debit(300, limit=900))) is None
-    early = (store.claim(claim(n, b"%d" % n, debit(1, 900, 0.3), keep=0.3)) for n in range(600))
-    assert set(await asyncio.gather(*early)) == {None}
+    assert await store.reserve(reservation("late", b"", debit(300, limit=900))) is None
+    early = [reservation(n, b"%d" % n, debit(1, 900, 0.3), keep=0.3) for n in range(600)]
+    assert set(await asyncio.gather(*map(store.reserve, early))) == {None}
+    await store.commit([Commit(early[7], Outcome.ANSWERED, b"", 0.3)])
     await asyncio.sleep(0.35)
-    assert await store.claim(claim("too much", b"", debit(601, limit=900))) == OverBudget(0)
-    assert await store.claim(claim("all", b"7", debit(600, limit=900))) is None
+    assert await store.reserve(reservation("too much", b"", debit(601, limit=900))) == OverBudget(0)
+    assert (await store.find([b"8"])).outcome is None  # under way, so it outlasts `keep`
+    assert await store.reserve(reservation("all", b"7", debit(600, limit=900))) is None
 
 
 async def test_halts(store):
-    assert await store.claim(claim(1, b"", debit(11, halt="why"))) == OverBudget(0)
-    assert await store.poll() == {"u": "why"}
-    assert await store.claim(claim(2, b"k")) == Halted("why")
-    assert await store.claim(claim(3, b"k", passes_halt=True)) is None
-    await store.set_halt("u", None)
-    await store.set_halt("", "")
-    assert await store.claim(claim(4, b"", debit(1))) == Halted("")
+    assert await store.reserve(reservation(1, b"", debit(11, halt="why"))) == OverBudget(0)
+    assert (await store.poll()).halts == {"u": Halt("why")}
+    assert await store.reserve(reservation(2, b"k")) == Halt("why")
+    assert await store.reserve(reservation(3, b"k", passes_halt=True)) is None
+    await store.set_halt("u", None, ACT)
+    await store.set_halt("", Halt(""), ACT)
+    assert await store.reserve(reservation(4, b"", debit(1))) == Halt("")
 
 
-async def test_claim_of_a_process_that_fell_silent_is_unknown(store, monkeypatch):
-    for module in "sqlite_file", "redis_store":
+async def test_reservation_of_a_process_that_fell_silent_is_unknown(store, monkeypatch):
+    for module in "sqlite_tables", "redis_store":
         monkeypatch.setattr(f"proxy.state.{module}.ALIVE_FOR", 0.05)
-    await store.claim(claim(1, b"k"))
+    await store.reserve(reservation(1, b"k"))
     await asyncio.sleep(0.1)
-    assert (await store.find(b"k")).outcome is Outcome.UNKNOWN
+    assert (await store.find([b"k"])).outcome is Outcome.UNKNOWN
     monkeypatch.undo()
-    await store.poll("me")
-    assert (await store.find(b"k")).outcome is None
+    await store.poll(Heartbeat("me", "", None))
+    assert (await store.find([b"k"])).outcome is None
 
 
-async def test_redis_grants_a_claim_once_when_its_answer_was_lost(redis, stack):
+async def test_redis_grants_a_reservation_once_when_its_answer_was_lost(redis, stack):
     store = opened(redis.url, stack)
-    for one in claim(1, b"k", debit(2)), claim(2, b"", debit(3)):
-        assert [await store.claim(one), await store.claim(one)] == [None, None]
+    for one in reservation(1, b"k", debit(2)), reservation(2, b"", debit(3)):
+        assert [await store.reserve(one), await store.reserve(one)] == [None, None]
     assert await store.spent("b") == 5
 
 
@@ -139,7 +155,10 @@ def test_units():
 async def test_file_is_private_and_emptied_of_what_has_expired(tmp_path, stack):
     store = opened(str(path := tmp_path / "state.db"), stack)
     await asyncio.gather(
-        *(store.claim(claim(n, b"%d" % n, debit(1, 999, 0.01), keep=0.01)) for n in range(700))
+        *(
+            store.reserve(reservation(n, b"%d" % n, debit(1, 999, 0.01), keep=0.01))
+            for n in range(700)
+        )
     )
     assert {stat.S_IMODE(each.stat().st_mode) for each in tmp_path.iterdir()} == {0o600}
 

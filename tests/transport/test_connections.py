@@ -53,7 +53,7 @@ async def test_wait_for_a_connection_is_bounded(start, upstream):
 async def test_warm_connection_is_there_first_and_is_replaced(start, new_upstream, authority):
     server = await new_upstream(ssl=authority.server_context())
     proxy = await start(url=server.url, tls={"ca_file": authority.file}, warm_connections=2)
-    pool = proxy.service._registry.upstreams["taker"].pool
+    pool = proxy.service._registry.hosts["taker", None].pool
     for total in 2, 4:
         await until(lambda n=total: server.connections == n and pool._warm_count() == 2)
         assert (await proxy.call()).status == 200

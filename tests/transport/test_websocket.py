@@ -86,7 +86,7 @@ async def test_shutdown_waits_for_the_end_of_a_frame(proxy, upstream):
     await read_head(reader)
     assert await reader.readexactly(4) == b"\x82\x04ab"
     draining = asyncio.create_task(proxy.service.drain())
-    await until(proxy.service._handler.stopping.is_set)
+    await until(lambda: proxy.service._pipeline.is_stopping)
     next(iter(upstream.writers)).write(b"cd\x82\x01z")
     assert await reader.readexactly(6) == b"cd\x88\x02\x03\xe9"
     draining.cancel()

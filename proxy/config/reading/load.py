@@ -17,7 +17,7 @@ from proxy.config.reading.files import Files
 from proxy.config.reading.variables import Variables, expand, from_dotenv, from_environment
 from proxy.syntax import document
 from proxy.syntax.problems import ConfigError, Problems, mistakes_in
-from proxy.syntax.section import Section
+from proxy.syntax.section import BLANK, Section
 from proxy.terminal import printable
 
 Part = TypeVar("Part", bound=Section)
@@ -28,6 +28,7 @@ class Sources:
     config: Path | None = None
     env_file: Path | None = None
     environ: Mapping[str, str] = field(default_factory=lambda: os.environ, repr=False)
+    certs: Path | None = None  # turns `intercept` on, where the config does not
 
 
 def load(
@@ -47,6 +48,8 @@ def load(
             tree[name] = {each: {} for each in section}
     tree = {k: expand(v, variables, problems, (k,)) for k, v in tree.items() if k not in unwanted}
     Environment(variables, problems).apply(tree)
+    if sources.certs and tree.get("intercept", "") in BLANK:
+        tree["intercept"] = {"certs": str(sources.certs)}
     tree = {key: value for key, value in tree.items() if key not in unwanted}
     if part is Config and not path and "upstreams" not in tree:
         raise ConfigError(NOTHING_CONFIGURED)
@@ -61,7 +64,7 @@ def load(
     problems.raise_any()
     commands.end_load()
     if isinstance(loaded, Config):
-        loaded.warnings.extend(map(printable, [*advice(variables), *advice_on(loaded)]))
+        loaded.warnings.extend(map(printable, [*advice(variables), *advice_on(loaded, tree)]))
         loaded.secret_variables.update(variables.secret)
     return loaded
 

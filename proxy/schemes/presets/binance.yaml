@@ -77,3 +77,9 @@ areas:
   /dapi: {time: /dapi/v1/time, probe: /dapi/v1/balance}
   /eapi: {time: /eapi/v1/time, probe: /eapi/v1/position}
   /papi: {time: /papi/v1/time, probe: /papi/v1/balance}
+hosts:
+  [api.binance.com, api1.binance.com, api2.binance.com, api3.binance.com, api4.binance.com,
+   api-gcp.binance.com, fapi.binance.com, dapi.binance.com, eapi.binance.com, papi.binance.com,
+   stream.binance.com, "stream.binance.com:9443", ws-api.binance.com, "ws-api.binance.com:9443",
+   ws-fapi.binance.com, ws-dapi.binance.com, fstream.binance.com, dstream.binance.com,
+   nbstream.binance.com, margin-stream.binance.com]

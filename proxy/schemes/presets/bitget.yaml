@@ -35,3 +35,5 @@ errors:
     refused: {status: 403, body: '{"code":"40014","msg":"{message}"}'}
 time: {path: /api/v2/public/time, field: data.serverTime, unit: ms}
 probe: /api/v2/spot/account/info
+hosts:
+  [api.bitget.com, ws.bitget.com]

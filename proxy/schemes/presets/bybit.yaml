@@ -41,3 +41,5 @@ errors:
 id_header: Traceid
 time: {path: /v5/market/time, field: time, unit: ms}
 probe: /v5/account/info
+hosts:
+  [api.bybit.com, api.bytick.com, stream.bybit.com, stream.bytick.com]

@@ -25,3 +25,5 @@ errors:
       hint: this API does not say what it refused; check the key's name, its secret and the clock
 time: {path: /api/v3/brokerage/time, field: epochMillis, unit: ms}
 probe: /api/v3/brokerage/accounts
+hosts:
+  [api.coinbase.com, advanced-trade-ws.coinbase.com, advanced-trade-ws-user.coinbase.com]

@@ -34,3 +34,5 @@ errors:
 id_header: X-Gate-Trace-ID
 time: {path: /api/v4/spot/time, field: server_time, unit: ms}
 probe: /api/v4/spot/accounts
+hosts:
+  [api.gateio.ws, fx-ws.gateio.ws, op-ws.gateio.live]

@@ -19,3 +19,5 @@ errors:
   success: []
   signature: [authenticationError]
 probe: /derivatives/api/v3/accounts
+hosts:
+  [futures.kraken.com]

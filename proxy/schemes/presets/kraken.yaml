@@ -46,3 +46,5 @@ errors:
     refused: {status: 403, body: '{"error":["EGeneral:Permission denied"],"message":"{message}"}'}
 time: {path: /0/public/Time, field: result.unixtime, unit: s}
 probe: POST /0/private/Balance
+hosts:
+  [api.kraken.com, ws.kraken.com, ws-auth.kraken.com]

@@ -41,3 +41,7 @@ errors:
     refused: {status: 403, body: '{"code":"400007","msg":"{message}"}'}
 time: {path: /api/v1/timestamp, field: data, unit: ms}
 probe: /api/v1/accounts
+hosts:
+  [api.kucoin.com, api-futures.kucoin.com, api-broker.kucoin.com, ws-api-spot.kucoin.com,
+   ws-api-futures.kucoin.com, wsapi.kucoin.com, wsapi-push.kucoin.com, x-push-spot.kucoin.com,
+   x-push-futures.kucoin.com]

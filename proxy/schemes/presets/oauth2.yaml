@@ -1,6 +1,6 @@
 checked: RFC 6749
 standard: oauth2
-vars: {token_url: "", scope: ""}
+vars: {token_url: "", scope: "", audience: ""}
 headers:
   Authorization: Bearer {token}
 errors:

@@ -38,3 +38,5 @@ errors:
     refused: {status: 403, body: '{"code":"50120","msg":"{message}","data":[]}'}
 time: {path: /api/v5/public/time, field: "data[0].ts", unit: ms}
 probe: /api/v5/account/balance
+hosts:
+  [www.okx.com, ws.okx.com, "ws.okx.com:8443"]

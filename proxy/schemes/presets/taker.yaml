@@ -9,6 +9,13 @@ headers:
   X-API-Key: "{key}"
   X-API-Timestamp: "{timestamp}"
   X-API-Signature: "{signature}"
+handshake_headers:
+  Authorization: Bearer {key}
+routes:
+  reads: [POST /api/v1/orders/validate]
+  cancels: ["POST /api/v1/orders/{unlock,reject}"]
+  orders: ["POST /api/v1/orders/{lock,fill}"]
+  harmless: [POST /api/v1/orders/lock]
 errors:
   field: code
   success: [0]
@@ -26,4 +33,4 @@ errors:
       hint: the key or the signature was refused; check api_key and api_secret
     - equals: 403
       hint: the key lacks the permission for this call; ask the vendor to grant it
-probe: /api/v1/orders
+probe: [/api/v1/orders, /api/v1/takers/orders]  # the guide's list, and the reference's

@@ -1,10 +1,10 @@
-"""Finds in an answer the signals that a scheme lists."""
+"""Matches a response against the codes and statuses that a scheme lists."""
 
 import dataclasses
 from collections.abc import Iterable
 from typing import Generic, NamedTuple, TypeVar
 
-from proxy.message.paths import Path, values_at
+from proxy.message.paths import EVERY, Path, values_at
 from proxy.schemes.answers import Signal
 from proxy.transport.preview import parse_json, small_body
 from proxy.transport.response import Response
@@ -13,8 +13,8 @@ S = TypeVar("S", bound=Signal)
 
 
 @dataclasses.dataclass(slots=True)
-class Said:
-    """An answer, as far as it is small enough to look into."""
+class ParsedResponse:
+    """A response, with its body if that is small enough to parse."""
 
     status: int
     document: object = None
@@ -37,10 +37,11 @@ class Match(NamedTuple, Generic[S]):
     signal: S
     code: int | str  # always one that the scheme lists, so it is safe in a log and a label
     rest: str = ""  # what followed `starts_with`
+    is_of_all: bool = True  # False if it stands for only some items of a batch
 
 
-class Signals(Generic[S]):
-    """Every answer is checked, so an exact code is looked up and not compared one by one."""
+class Matcher(Generic[S]):
+    """Every response is checked, so an exact code is looked up and not compared one by one."""
 
     def __init__(self, signals: Iterable[S], default: Path) -> None:
         self._signals = list(signals)
@@ -52,34 +53,39 @@ class Signals(Generic[S]):
             for field in signal.field or [default] if signal.equals else ():
                 self._exact.setdefault(field, set()).update(signal.equals)
 
-    def find(self, said: Said) -> Match[S] | None:
-        """The first of them that the answer gives."""
-        if self._has_others or self._has_exact(said):
+    def find(self, parsed: ParsedResponse) -> Match[S] | None:
+        """The first of them that the response gives."""
+        if self._has_others or self._has_exact(parsed):
             for signal in self._signals:
-                if signal.status in (None, said.status) and (match := self._match(signal, said)):
+                if signal.status in (None, parsed.status) and (
+                    match := self._match(signal, parsed)
+                ):
                     return match
         return None
 
-    def _has_exact(self, said: Said) -> bool:
+    def _has_exact(self, parsed: ParsedResponse) -> bool:
         for field, texts in self._exact.items():
-            if not texts.isdisjoint(map(str, said.codes(field))):
+            if not texts.isdisjoint(map(str, parsed.codes(field))):
                 return True
         return False
 
-    def _match(self, signal: S, said: Said) -> Match[S] | None:
+    def _match(self, signal: S, parsed: ParsedResponse) -> Match[S] | None:
         if signal.contains:
-            return Match(signal, signal.contains) if signal.contains.encode() in said.text else None
+            return (
+                Match(signal, signal.contains) if signal.contains.encode() in parsed.text else None
+            )
         if not signal.reads_body:
-            return Match(signal, said.status)
-        fields = signal.field or [self._default]
-        for code in (code for field in fields for code in said.codes(field)):
-            if str(code) in signal.equals:
-                return Match(signal, code)
-            if signal.starts_with and str(code).startswith(signal.starts_with):
-                return Match(signal, signal.starts_with, str(code).removeprefix(signal.starts_with))
+            return Match(signal, parsed.status)
+        for field in signal.field or [self._default]:
+            for code in (codes := parsed.codes(field)):
+                if str(code) in signal.equals:
+                    is_of_all = EVERY not in field or set(map(str, codes)) <= set(signal.equals)
+                    return Match(signal, code, is_of_all=is_of_all)
+                if (start := signal.starts_with) and str(code).startswith(start):
+                    return Match(signal, start, str(code).removeprefix(start), EVERY not in field)
         return None
 
 
-async def hear(answer: Response) -> Said:
-    text = await small_body(answer)
-    return Said(answer.status, parse_json(text), text)
+async def parse_response(response: Response) -> ParsedResponse:
+    text = await small_body(response)
+    return ParsedResponse(response.status, parse_json(text), text)
