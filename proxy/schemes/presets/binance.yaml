@@ -22,6 +22,9 @@ routes:
     - GET /eapi/v1/{openInterest,exerciseHistory}
     - GET /papi/v1/ping
     - GET /sapi/v1/system/status
+    # WebSocket handshakes. A stream of fills has its listen key in the path or the query.
+    - GET /{ws,stream,public,market,private,pm,pm-classic,eoptions}/**
+    - GET /{ws-api/v3,ws-fapi/v1,ws-dapi/v1}
   key_only:
     - GET /api/v3/historicalBlockTrades
     - GET /{fapi,dapi}/v1/historicalTrades
@@ -36,6 +39,10 @@ routes:
   reads:
     - POST /{api/v3,api/v3/sor,fapi/v1}/order/test
     - POST /sapi/{v1/asset/get-funding-asset,v3/asset/getUserAsset,v1/asset/dust-btc}
+    - "{POST,PUT,DELETE} /{fapi/v1,dapi/v1,eapi/v1,papi/v1,sapi/v1/equity}/listenKey"
+    - "{POST,PUT,DELETE} /{api/v3/userDataStream,sapi/v1/userDataStream,sapi/v1/userDataStream/isolated}"
+    - "{POST,PUT,DELETE} /sapi/v1/margin/listen-key"
+    - POST /sapi/v1/userListenToken
   cancels:
     - DELETE /{api/v3,sapi/v1/margin}/{order,openOrders,orderList}
     - DELETE /sapi/v1/algo/{spot,futures}/order
@@ -49,6 +56,7 @@ routes:
     - POST /sapi/v1/margin/order/**
     - "{POST,PUT} /{fapi,dapi,eapi}/v1/{order,batchOrders,algoOrder}"
     - "{POST,PUT} /papi/v1/{um,cm,um/conditional,cm/conditional,um/algo,margin}/order/**"
+  harmless: [PUT /api/v3/order/amend/keepPriority]  # it can only make an order smaller
 errors:
   field: code
   success: []
@@ -63,7 +71,8 @@ errors:
     - {field: [code, "[*].code"], equals: [-1006, -1007]}
   limited:
     - {status: 418, wait: 2m}
-    - {status: 429, equals: [-1015, -2021, -2022], scope: orders}
+    - {status: 429, equals: [-1015, -2022], scope: orders}
+    - {status: 429, equals: -2021, scope: orders, partly: true}  # half of a cancel-replace was done
     - {status: 429}
   envelopes:
     unknown: {status: 504, body: '{"code":-1007,"msg":"{message}"}'}

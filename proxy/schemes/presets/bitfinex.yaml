@@ -14,6 +14,7 @@ routes:
     - POST /v2/calc/**
   reads: ["POST /v2/{auth/r,auth/calc,calc}/**"]
   cancels: ["POST /v2/auth/w/{order,funding/offer}/cancel/**"]
+  trading_tokens: [POST /v2/auth/w/token]
 errors:
   field: "[1]"
   # Successes are arrays too, so the status must match as well.

@@ -14,6 +14,7 @@ routes:
     - GET /api/v2/{spot,mix}/market/{tickers,candles,history-candles,fills,fills-history,merge-depth}
     - GET /api/v2/{spot/market/orderbook,mix/market/contracts,mix/market/ticker,margin/currencies}
     - GET /api/v3/market/{instruments,tickers,orderbook,candles,history-candles,fills}
+    - GET /{v2,v3}/ws/{public,private}  # WebSocket handshakes
   cancels:
     - POST /api/v2/spot/trade/{cancel-order,batch-cancel-order,cancel-symbol-order}
     - POST /api/v2/spot/trade/{cancel-plan-order,batch-cancel-plan-order}

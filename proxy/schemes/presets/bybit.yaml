@@ -17,6 +17,8 @@ routes:
   public:
     - GET /v5/market/{time,tickers,orderbook,recent-trade,open-interest,risk-limit,funding/history}
     - GET /v5/market/{kline,mark-price-kline,index-price-kline,premium-index-price-kline}
+    - GET /v5/market/instruments-info
+    - GET /v5/{public/**,private,trade}  # WebSocket handshakes
   cancels:
     - POST /v5/order/{cancel,cancel-all,cancel-batch,disconnected-cancel-all}
     - POST /v5/spread/order/{cancel,cancel-all}

@@ -14,7 +14,9 @@ headers:
   Authorization: Bearer {jwt}
 strip: [CB-ACCESS-KEY, CB-ACCESS-SIGN, CB-ACCESS-TIMESTAMP]
 routes:
-  public: ["GET /api/v3/brokerage/{time,market/**}"]
+  public:
+    - GET /api/v3/brokerage/{time,market/**}
+    - GET /  # the WebSocket handshake
   reads: ["POST /api/v3/brokerage/orders/{preview,edit_preview}"]
   cancels: [POST /api/v3/brokerage/orders/batch_cancel]
 errors:

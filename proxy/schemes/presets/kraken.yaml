@@ -14,7 +14,9 @@ params:
   first: true
   set: {nonce: "{timestamp}"}
 routes:
-  public: ["* /0/public/*"]
+  public:
+    - "* /0/public/*"
+    - GET /{,v1,v2}  # WebSocket handshakes
   reads:
     - POST /0/private/{Balance,BalanceEx,TradeBalance,CreditLines,TradeVolume,GetApiKeyInfo,Level3}
     - POST /0/private/{OpenOrders,ClosedOrders,QueryOrders,OrderAmends,OpenPositions}
@@ -23,6 +25,7 @@ routes:
     - POST /0/private/{WithdrawInfo,WithdrawStatus,GetWebSocketsToken}
     - POST /0/private/Earn/{Strategies,Allocations,AllocateStatus,DeallocateStatus}
   cancels: ["POST /0/private/{CancelOrder,CancelOrderBatch,CancelAll,CancelAllOrdersAfter}"]
+  trading_tokens: [POST /0/private/GetWebSocketsToken]
 errors:
   field: error
   success: []

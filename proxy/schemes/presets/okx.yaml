@@ -13,6 +13,7 @@ routes:
     - GET /api/v5/market/{ticker,tickers,books,books-full,candles,history-candles,trades}
     - GET /api/v5/public/{time,instruments,funding-rate,funding-rate-history,mark-price}
     - GET /api/v5/{public/open-interest,system/status}
+    - GET /ws/v5/{public,private,business}  # WebSocket handshakes
   reads: [POST /api/v5/trade/order-precheck]
   cancels:
     - POST /api/v5/trade/{cancel-order,cancel-batch-orders,cancel-algos,cancel-advance-algos}
