@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench fuzz picture
+.PHONY: run test test-bots simulate lint bench fuzz picture
 
 run: $(VENV)/.has-crypto
 	$(BIN)/signing-proxy demo
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest
+
+simulate: $(VENV)/.has-test
+	$(BIN)/python -m tests.simulation 1000000
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
