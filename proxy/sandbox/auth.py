@@ -40,18 +40,26 @@ class Authority:
         )
         if not (key and timestamp and signature):
             return 10010012
-        if key not in self.secrets:
-            return 10010009
-        if key in self.expired:
-            return 10010010
-        if key in self.disabled:
-            return 401
+        if code := self._key_objection(key):
+            return code
         expected = _signature(self.secrets[key], method, target, timestamp, body)
         if not hmac.compare_digest(expected, _bytes(signature)):
             return 10010008
         if not timestamp.isdecimal() or abs(float(timestamp) - self.now() * 1000) > WINDOW_MS:
             return 10010011
         return 403 if key in self.read_only and method != "GET" else None
+
+    def bearer_objection(self, authorization: str) -> int | None:
+        """The stream's handshake needs the API key alone."""
+        kind, _, key = authorization.partition(" ")
+        return self._key_objection(key) if kind == "Bearer" and key else 10010012
+
+    def _key_objection(self, key: str) -> int | None:
+        if key not in self.secrets:
+            return 10010009
+        if key in self.expired:
+            return 10010010
+        return 401 if key in self.disabled else None
 
 
 def _signature(secret: str, method: str, target: str, timestamp: str, body: bytes) -> bytes:

@@ -152,7 +152,8 @@ async def test_sandbox_prints_a_line_a_request(launch):
     sandbox = await launch("sandbox", "--listen", "127.0.0.1:0")
     await sandbox.call("GET", "/api/v1/orders")
     await sandbox.says("GET /api/v1/orders 401 Missing required header")
-    assert len(sandbox.errors.splitlines()) == 2
+    credentials, _, _ = sandbox.errors.splitlines()
+    assert credentials.endswith("API key sandbox-key, API secret sandbox-secret")
 
 
 def test_no_help_is_cut_off_and_one_is_singular(tmp_path):

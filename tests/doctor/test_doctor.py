@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from tests.support.http import hang
-from tests.support.proxies import KEY, MAIN, SPARE, free_port, run, write_config
+from tests.support.http import coded, hang, response
+from tests.support.proxies import KEY, MAIN, SPARE, free_port, is_signed, run, write_config
 
 
 @pytest.fixture
@@ -38,6 +38,35 @@ async def test_doctor_names_cause_and_fix(doctor, sandbox, fault, cause, fix):
     code, report = await doctor(url=sandbox.url)
     assert (code, report.count("fail")) == (1, 1)
     assert re.search(f"fail .*{cause}.*\n +fix: .*{fix}", report), report
+
+
+@pytest.mark.parametrize("accepted", ["/api/v1/orders", "/api/v1/takers/orders"])
+@pytest.mark.parametrize(
+    "elsewhere",
+    [coded(401), coded(401, 200), coded(403, 403), response(404, b"")],
+    ids=["401", "401 under 200", "403", "404"],
+)
+async def test_key_is_judged_by_whichever_list_the_server_accepts(
+    doctor, upstream, accepted, elsewhere
+):
+    def serve(request, writer):
+        if request.target != accepted:
+            return elsewhere
+        return response() if is_signed(request) else coded(10010008)
+
+    upstream.default = serve
+    code, report = await doctor(keys=[MAIN, SPARE])  # the server has the main key's secret only
+    assert f"ok    key main: GET {accepted} " in report
+    assert (code, report.count("fail")) == (1, 1)
+    assert re.search("fail +key spare: .*secret is probably wrong", report), report
+
+
+async def test_sandbox_shows_no_fault_for_a_healthy_doctor(doctor, launch):
+    sandbox = await launch("sandbox", "--listen", "127.0.0.1:0")
+    keys = [{"api_key": "sandbox-key", "api_secret": "sandbox-secret"}]
+    assert (await doctor(url=f"http://127.0.0.1:{sandbox.port}", keys=keys))[0] == 0
+    await sandbox.says("200 ok")
+    assert ("reading the clock" in sandbox.errors, "Missing" in sandbox.errors) == (True, False)
 
 
 async def test_doctor_on_the_way_there(doctor, new_upstream, authority):

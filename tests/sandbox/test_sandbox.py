@@ -70,4 +70,4 @@ async def test_command_sets_clock_keys_and_status(launch):
     answers = [await signed_call(process.port, "POST", FILL, ORDER, **fault) for fault in faults]
     assert [answer.json["code"] for answer in answers] == [10010011, 10010010, 401, 403]
     assert {answer.status for answer in answers} == {200}
-    assert await process.stop() == 0
+    assert (await process.stop(), SECRET in process.errors) == (0, False)
