@@ -18,9 +18,9 @@ with atheris.instrument_imports(include=["proxy"]):
     from proxy.access.guards import check_guards
     from proxy.access.rules import matches_exactly
     from proxy.access.target import split
-    from proxy.audit.reading import reader
-    from proxy.audit.reading.summary import summarise
-    from proxy.audit.reading.verify import Broken, KeyNeeded, verify
+    from proxy.audit.reader.files import UnreadableFile, read_lines
+    from proxy.audit.reader.summary import summarise
+    from proxy.audit.reader.verify import Broken, KeyNeeded, verify
     from proxy.config.model import Config
     from proxy.config.reading import variables
     from proxy.config.reading.load import Sources, load
@@ -105,10 +105,10 @@ def config(data):
 
 def audit(data):
     FILE.write_bytes(data)
-    with suppress(reader.Unreadable):
-        summarise(reader.read([FILE, FILE]))
+    with suppress(UnreadableFile):
+        summarise(read_lines([FILE, FILE]))
         with suppress(Broken, KeyNeeded):
-            verify(reader.read([FILE]), None)
+            verify(read_lines([FILE]), None)
 
 
 def fields(data):

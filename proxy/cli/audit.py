@@ -1,6 +1,6 @@
 import json
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -8,13 +8,13 @@ from typing import Any
 
 import click
 
-from proxy.audit.reading import reader
-from proxy.audit.reading.line import Entry, Line
-from proxy.audit.reading.selection import Selection, select
-from proxy.audit.reading.summary import summarise
-from proxy.audit.reading.verify import Broken, KeyNeeded, verify
+from proxy.audit.reader.files import UnreadableFile, follow_lines, read_lines
+from proxy.audit.reader.line import Line, LogRecord
+from proxy.audit.reader.selection import Selection, select
+from proxy.audit.reader.summary import summarise
+from proxy.audit.reader.verify import Broken, KeyNeeded, verify
 from proxy.cli.options import config_options
-from proxy.cli.record_line import record_line
+from proxy.cli.record_line import fields_text, record_line
 from proxy.cli.tables import print_table
 from proxy.config.model import Auditing
 from proxy.config.reading.load import Sources, load
@@ -23,15 +23,20 @@ from proxy.syntax.values import parse_duration, parse_moment
 from proxy.terminal import counted, printable
 
 _LARGE = 8 * 2**20
-_OF_A_DOUBT = "time request_id outcome caller upstream method path fields idempotency_key"
+_GAPS = {
+    "dropped_refusals": "Refused requests that got no record",
+    "missing_records": "Records that are missing",
+    "unreadable_lines": "Lines that cannot be read",
+}
 _FILES = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
 
 
 @click.group()
 def audit() -> None:
-    """Show, check or sum up audit logs.
+    """Show, verify or summarise audit logs.
 
-    Files may be gzipped, in any order, and as a container runtime keeps them. - is standard input.
+    Give the files in any order. They may be gzipped, or be a container's log. Use - to read
+    standard input.
     """
 
 
@@ -56,71 +61,109 @@ def _read(files: Sequence[Path]) -> Iterator[Line]:
     size = sum(file.stat().st_size for file in files if file.is_file())
     is_hidden = size < _LARGE or not sys.stderr.isatty()
     with click.progressbar(length=size, label="Reading", file=sys.stderr, hidden=is_hidden) as bar:
-        yield from reader.read(files, None if is_hidden else bar.update)
+        yield from read_lines(files, None if is_hidden else bar.update)
 
 
 @audit.command()
 @click.argument("files", nargs=-1, required=True, type=_FILES)
-@click.option("--follow", "-f", is_flag=True, help="Keep reading, across rotation.")
-@click.option("--request-id", metavar="ID", help="Ours, the upstream's, or a trace's.")
+@click.option("--follow", "-f", is_flag=True, help="Wait for new records, even after rotation.")
+@click.option("--request-id", metavar="ID", help="Only this request ID, upstream's ID or trace ID.")
 @click.option(
     "--field",
     "fields",
     multiple=True,
     type=_parse_field,
     metavar="NAME=VALUE",
-    help="One of audit.fields.",
+    help="Only requests with this value in audit.fields or audit.answer_fields. The name's last "
+    "part is enough: order_hash also finds data.order_hash.",
 )
-@click.option("--outcome", "outcomes", multiple=True, type=click.Choice([str(o) for o in Outcome]))
-@click.option("--since", type=_parse_since, metavar="TIME", help="Like 10m, or a date and time.")
+@click.option(
+    "--outcome",
+    "outcomes",
+    multiple=True,
+    type=click.Choice([str(o) for o in Outcome]),
+    help="Only this outcome. Repeat for several.",
+)
+@click.option(
+    "--since", type=_parse_since, metavar="TIME", help="Only from then on: 10m, or a date and time."
+)
 def show(files: tuple[Path, ...], follow: bool, **filters: Any) -> None:
-    """Print one readable line a request."""
-    lines = reader.follow(files) if follow else reader.read(files)
+    """Print one line for each record, oldest first.
+
+    With --follow, or from a pipe, records are printed as they arrive.
+    """
+    lines = follow_lines(files) if follow else read_lines(files)
+    records, printed = select(lines, Selection(**filters), is_followed=follow), 0
+    has_end = not follow and all(file.is_file() for file in files)
     try:
         with suppress(KeyboardInterrupt):
-            for record in select(lines, Selection(**filters), is_endless=follow):
-                click.echo(record_line(record))
-    except reader.Unreadable as error:
+            for text in _in_order_of_time(records) if has_end else map(record_line, records):
+                click.echo(text)
+                printed += 1
+            if not printed:
+                click.echo("No record matches.", err=True)
+    except UnreadableFile as error:
         raise click.ClickException(printable(str(error))) from None
+
+
+def _in_order_of_time(records: Iterable[LogRecord]) -> Iterator[str]:
+    """Only the text is kept, which is much smaller than a record."""
+    found, when, failure = [], "", None
+    try:
+        for record in records:
+            when = str(record.get("time", when))  # an unreadable line stays after its neighbour
+            found.append((when, record_line(record)))
+    except UnreadableFile as error:
+        failure = error  # what was read before it is still worth showing
+    yield from (text for _, text in sorted(found, key=lambda each: each[0]))
+    if failure:
+        raise failure
 
 
 @audit.command("verify")
 @click.argument("files", nargs=-1, required=True, type=_FILES)
-@click.option("--partial", is_flag=True, help="Accept an excerpt that starts in mid-chain.")
+@click.option("--partial", is_flag=True, help="Accept a log whose first records are gone.")
 @config_options
 def verify_command(sources: Sources, files: tuple[Path, ...], partial: bool) -> None:
-    """Name the first line that was edited, removed or moved."""
+    """Check that nobody has changed the log.
+
+    It names the first line that was edited, removed, inserted or moved, and then exits with 1.
+    """
     key = load(sources, Auditing).audit.chain_key
     try:
-        verdict = verify(_read(files), key.reveal() if key else None, partial)
+        result = verify(_read(files), key.reveal() if key else None, partial)
     except KeyNeeded:
         raise click.UsageError(
             "this log is sealed with a chain key; pass the --config that has audit.chain_key, "
             "or set SIGNING_PROXY_CHAIN_KEY"
         ) from None
-    except (Broken, reader.Unreadable) as error:
+    except (Broken, UnreadableFile) as error:
         click.echo(printable(str(error)))
         sys.exit(1)
-    for note in verdict.notes:
+    for note in result.notes:
         click.echo(printable(note))
-    if not verdict.records:
+    if not result.records:
         raise click.ClickException("there are no records to verify")
-    click.echo(f"intact: {counted(verdict.records, 'record')}")
-    for link in verdict.chains.values():
+    click.echo(f"intact: {counted(result.records, 'record')}")
+    for link in result.chains.values():
         click.echo(f"chain {link.chain.decode()} ends at seq {link.seq}, mac {link.mac.decode()}")
-    click.echo(
-        "A cut-off tail would not show" + ("." if key else ", nor, without a key, a rewrite.")
-    )
+    click.echo("Records removed from the end would not show. Keep that seq and mac to compare.")
+    if not key:
+        click.echo("Without audit.chain_key, a log that was edited and sealed again passes too.")
 
 
 @audit.command()
 @click.argument("files", nargs=-1, required=True, type=_FILES)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def summary(files: tuple[Path, ...], as_json: bool) -> None:
-    """Count usage, and list requests whose outcome is not known."""
+    """Count requests, and list those to check with the vendor.
+
+    Those are the requests that were sent, and whose caller never learned the result. It exits with
+    1 if a part of the log is missing or cannot be read.
+    """
     try:
         report = summarise(_read(files))
-    except reader.Unreadable as error:
+    except UnreadableFile as error:
         raise click.ClickException(printable(str(error))) from None
     if as_json:
         click.echo(json.dumps(report, indent=2))
@@ -128,30 +171,61 @@ def summary(files: tuple[Path, ...], as_json: bool) -> None:
         _print_summary(report)
     if not report["complete"]:
         raise click.ClickException(
-            "the log could not be read whole, so requests may be missing from this list"
+            "a part of the log is missing or damaged, so this list may be incomplete"
             if report["records"]
-            else "found no record, so nothing is known of any request"
+            else "found no record; check that this is an audit log"
         )
 
 
-def _print_summary(report: Entry) -> None:
+def _print_summary(report: LogRecord) -> None:
     click.echo(f"{counted(report['requests'], 'request')}, {counted(report['errors'], 'error')}")
-    for count in "dropped_refusals", "missing_records", "unreadable_lines":
-        if report[count]:
-            click.echo(f"{count.replace('_', ' ')}: {report[count]}")
+    for name, title in _GAPS.items():
+        if report[name]:
+            click.echo(f"{title}: {report[name]}")
     if not report["records"]:
         return
-    for title in "caller", "key", "route":
-        click.echo()
-        headings = title, "requests", "errors", "p50 ms", "p99 ms", "by error"
-        print_table(headings, (_usage_row(*item) for item in report[f"{title}s"].items()))
-    at_least = "" if report["complete"] else "at least "
-    click.echo(f"\nRequests whose outcome is not known: {at_least}{len(report['not_known'])}")
-    if report["not_known"]:
-        rows = ([one.get(name) for name in _OF_A_DOUBT.split()] for one in report["not_known"])
-        print_table(_OF_A_DOUBT.split(), rows)
+    for group, title in ("callers", "caller"), ("keys", "API key"), ("routes", "route"):
+        if report[group]:
+            click.echo()
+            headings = title, "requests", "errors", "median ms", "p99 ms", "which errors"
+            print_table(headings, (_usage_row(*item) for item in report[group].items()))
+    listed = report["not_known"]
+    count = (len(listed) or "none") if report["complete"] else f"at least {len(listed)}"
+    click.echo(f"\nRequests whose outcome is not known to their caller: {count}")
+    for record in listed:
+        click.echo(f"\n{_heading(record)}")
+        for title, text in _details(record):
+            if text:
+                click.echo(printable(f"  {title:17}{text}"))
 
 
-def _usage_row(name: str, usage: Entry) -> tuple[object, ...]:
+def _usage_row(name: str, usage: LogRecord) -> tuple[object, ...]:
     errors = ", ".join(f"{error}: {count}" for error, count in usage["by_error"].items())
     return name, usage["requests"], usage["errors"], usage["p50_ms"], usage["p99_ms"], errors
+
+
+def _heading(record: LogRecord) -> str:
+    when = str(record.get("time", "-")).replace("T", " ")
+    request = f"{record.get('method', '-')} {record.get('host', '')}{record.get('path', '-')}"
+    way = f"{record.get('caller', '-')} > {record.get('upstream', '-')}"
+    return click.style(printable(f"{when} {request} {way}"), bold=True)
+
+
+def _details(record: LogRecord) -> Iterator[tuple[str, object]]:
+    """A line each, since a table would fold the hashes and IDs that the reader must copy."""
+    yield "outcome", f"{record['outcome']}: {_what_happened(record)}"
+    yield "message", record.get("message")
+    yield "fields", fields_text(record)
+    yield "idempotency key", record.get("idempotency_key")
+    yield "request ID", record.get("request_id")
+    yield "upstream's ID", record.get("upstream_request_id")
+
+
+def _what_happened(record: LogRecord) -> str:
+    if record.get("unfinished"):
+        return "the proxy stopped, or still waits for the response"
+    if record["outcome"] == Outcome.ANSWERED:
+        return f"the upstream responded with {record.get('status')} after the caller had left"
+    if record["outcome"] == Outcome.CUT_SHORT:
+        return "the caller got only a part of the response"
+    return f"it may have been carried out ({record.get('error') or record.get('status')})"

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from proxy.audit.chain import Sealer
 from proxy.audit.log import render
-from proxy.audit.reading import reader
-from proxy.audit.reading.line import Line
-from proxy.audit.reading.verify import Broken, KeyNeeded, verify
+from proxy.audit.reader.files import read_lines
+from proxy.audit.reader.line import Line
+from proxy.audit.reader.verify import Broken, KeyNeeded, verify
 from proxy.audit.sink import Sink
 from proxy.errors import StartError
 
@@ -108,10 +108,10 @@ def test_rotated_files_in_any_order(tmp_path):
     log.rename(files[1])
     sink.append([render("request", {})])
     sink.close()
-    assert verify(reader.read(files), "k").records == 5
-    assert "starts at record 4" in verify(reader.read([log]), "k").notes[0]
+    assert verify(read_lines(files), "k").records == 5
+    assert "starts at record 4" in verify(read_lines([log]), "k").notes[0]
     with pytest.raises(Broken, match="log:1: record 2 should be here"):
-        verify(reader.read(files[::2]), "k")
+        verify(read_lines(files[::2]), "k")
 
 
 @pytest.mark.parametrize(("last_event", "chains"), [("stopped", 1), ("request", 2)])
@@ -141,5 +141,5 @@ def test_record_of_a_forked_chain_is_named():
     first, link = sealer.seal(render("started", {}), sealer.new_chain())
     ours, _ = sealer.seal(render("request", {"n": 1}), link)
     _, fork = sealer.seal(render("request", {"n": 2}), link)
-    with pytest.raises(Broken, match="f:3: it does not follow"):
+    with pytest.raises(Broken, match="f:3: this line does not follow"):
         check([first, ours, sealer.seal(render("stopped", {}), fork)[0]])

@@ -6,9 +6,9 @@ import pytest
 
 from proxy.audit.chain import Sealer
 from proxy.audit.log import render
-from proxy.audit.reading import reader
-from proxy.audit.reading.summary import summarise
-from proxy.audit.reading.verify import Broken, verify
+from proxy.audit.reader.files import read_lines
+from proxy.audit.reader.summary import summarise
+from proxy.audit.reader.verify import Broken, verify
 from tests.support.proxies import run
 
 TIME = b"2027-01-31T12:00:00.123456789Z"
@@ -74,7 +74,7 @@ def kept(request, tmp_path):
         noise = b"".join(request.param(b"stderr", message) for message in MESSAGES)
         lines = [request.param(b"stdout", record) for record in records]
         (tmp_path / "log").write_bytes(noise + noise.join(lines) + noise)
-        return list(reader.read([tmp_path / "log"]))
+        return list(read_lines([tmp_path / "log"]))
 
     return kept
 
@@ -112,8 +112,8 @@ def test_what_is_missing_or_unreadable_is_no_all_clear(kept):
 def test_line_torn_by_a_crash_on_standard_output(tmp_path, gap):
     first = one_run()
     (log := tmp_path / "log").write_bytes(b"".join([*first[:3], first[3][:50], gap, *one_run()]))
-    assert "torn" in verify(reader.read([log]), None).notes[0]
-    assert summarise(reader.read([log]))["complete"]
+    assert "torn" in verify(read_lines([log]), None).notes[0]
+    assert summarise(read_lines([log]))["complete"]
 
 
 def test_summary_fails_where_it_read_nothing():

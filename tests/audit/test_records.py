@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from proxy.audit.reading.line import Line
-from proxy.audit.reading.summary import MAX_GROUPS, summarise
+from proxy.audit.reader.line import Line
+from proxy.audit.reader.summary import MAX_GROUPS, summarise
 from tests.support.proxies import FILL, KEY
 
 

@@ -130,7 +130,7 @@ async def test_summary_shows_callers_text_as_text(start, upstream):
     shown = run("audit", "summary", proxy.log).stdout
     assert "2 requests, 2 errors" in shown
     assert re.search(r"taker GET /\[red\] +1 +1 .*10010008: 1", shown)
-    assert re.search(r"\[/bold\] +unknown +local .*\\x1b\[2J", shown)
+    assert re.search(r"unknown: .*\n +fields +f=\\x1b\[2J\n +request ID +\[/bold\]", shown)
 
 
 async def test_demo_serves_until_ctrl_c(tmp_path):

@@ -1,7 +1,7 @@
-"""Takes records out of what a container runtime wraps them in, and leaves out other output.
+"""Extracts audit records from a container runtime's log format, and skips other output.
 
-A line is left out only if it is known to be something else. So what cannot be read is passed on,
-to be reported, and a record that was disguised as other output is missed in its chain.
+A line is skipped only if it is known to be something else. An unreadable line is passed on, so that
+it is reported. A record that was disguised as other output shows as a gap in the chain.
 """
 
 import re
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import orjson
 
-from proxy.audit.reading.line import MAX_LINE, OPENING, Line
+from proxy.audit.reader.line import MAX_LINE, OPENING, Line
 
 _TIME = rb"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)"
 _COLOUR = rb"(?:\x1b\[[0-9;]*[mK]|\r)*"
@@ -32,7 +32,7 @@ class _Piece(NamedTuple):
     source: bytes  # the container, where several are mixed
     stream: bytes
     data: bytes
-    goes_on: bool = False  # the runtime split a long line here
+    is_partial: bool = False  # the runtime split a long line here
 
 
 def unwrap(lines: Iterable[Line]) -> Iterator[Line]:
@@ -49,11 +49,11 @@ def unwrap(lines: Iterable[Line]) -> Iterator[Line]:
             line = line._replace(data=piece.data)
         if interrupted := _before_a_message(line.data):
             line = line._replace(data=interrupted)
-        if (piece.goes_on or interrupted) and len(line.data) < MAX_LINE:
+        if (piece.is_partial or interrupted) and len(line.data) < MAX_LINE:
             begun[piece.source, piece.stream] = line
         elif _PART_OF_A_RECORD.search(line.data):
             proxies.add(piece.source)
-            yield from _parted_at_a_restart(line)
+            yield from _split_at_a_restart(line)
         elif piece.source in proxies and piece.stream != b"stderr" and not _is_message(line.data):
             yield line
     yield from (line for (_, stream), line in begun.items() if stream != b"stderr")
@@ -70,7 +70,7 @@ def _piece(data: bytes) -> _Piece:
     assert prefix is not None
     source, rest = prefix["source"] or b"", data[prefix.end() :]
     if prefix["tag"] == b"P":
-        return _Piece(source, prefix["stream"], rest.removesuffix(b"\n"), goes_on=True)
+        return _Piece(source, prefix["stream"], rest.removesuffix(b"\n"), is_partial=True)
     return _Piece(source, prefix["stream"] or b"", _without_times(rest) if prefix["time"] else rest)
 
 
@@ -80,7 +80,7 @@ def _from_json_driver(data: bytes) -> _Piece:
         text, stream = entry["log"].encode(), entry.get("stream", "").encode()
     except (orjson.JSONDecodeError, AttributeError):
         return _Piece(b"", b"", data)
-    return _Piece(b"", stream, text, goes_on=not text.endswith(b"\n"))
+    return _Piece(b"", stream, text, is_partial=not text.endswith(b"\n"))
 
 
 def _without_times(data: bytes) -> bytes:
@@ -99,8 +99,8 @@ def _before_a_message(data: bytes) -> bytes | None:
     return data[: message.start()] if message else None
 
 
-def _parted_at_a_restart(line: Line) -> Iterator[Line]:
-    """On standard output, a restart writes on where a crash cut a line short."""
+def _split_at_a_restart(line: Line) -> Iterator[Line]:
+    """On standard output, a restart continues the line that a crash cut short."""
     if restart := _RESTART.search(line.data, 1):
         yield line._replace(data=line.data[: restart.start()] + b"\n")
         line = line._replace(data=line.data[restart.start() :])

@@ -1,4 +1,7 @@
-"""Usage by caller, key and route, in one pass and bounded memory; and what needs a person."""
+"""Counts usage by caller, API key and route, and lists the requests that someone must check.
+
+It reads the log once, and keeps a bounded number of rows.
+"""
 
 import math
 import re
@@ -6,15 +9,16 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from proxy.audit.reading.doubts import Coverage, UnderWay
-from proxy.audit.reading.line import Entry, Line
+from proxy.audit.reader.gaps import Completeness, InFlight
+from proxy.audit.reader.line import Line, LogRecord
 from proxy.errors import Outcome
 
 MAX_GROUPS = 1000
 _STEP = 1.02  # latencies are counted in buckets 2% apart
 _IDENTIFIER = re.compile(r"(?<=/)(?:[0-9]+|0x[0-9A-Fa-f]+|[0-9A-Fa-f-]{16,})(?=/|$)")
 _SHOWN = "time request_id caller upstream key key_id method path fields body_sha256 status error "
-_SHOWN += "answer_code upstream_request_id idempotency_key replay_of"
+_SHOWN += "answer_code upstream_request_id idempotency_key replay_of "
+_SHOWN += "host message value answer_fields caller_left"
 
 
 @dataclass
@@ -38,7 +42,7 @@ class Usage:
                 return float(f"{_STEP**bucket:.3g}")
         return None
 
-    def report(self) -> Entry:
+    def report(self) -> LogRecord:
         return {
             "requests": self.requests,
             "errors": self.errors.total(),
@@ -48,43 +52,52 @@ class Usage:
         }
 
 
-def summarise(lines: Iterable[Line]) -> Entry:
-    total, coverage, dropped = Usage(), Coverage(), 0
+def summarise(lines: Iterable[Line]) -> LogRecord:
+    total, completeness, dropped = Usage(), Completeness(), 0
     groups: dict[str, dict[str, Usage]] = {"callers": {}, "keys": {}, "routes": {}}
-    not_known: list[Entry] = []
-    under_way = UnderWay()
+    not_known: list[LogRecord] = []
+    in_flight = InFlight()
     for line in lines:
         record = line.record()
         event = record.get("event")
-        coverage.count(line, record)
-        under_way.note(record)
+        completeness.count(line, record)
+        in_flight.add(record)
         if event == "request":
-            if record.get("outcome") in (Outcome.UNKNOWN, Outcome.CUT_SHORT):
+            if _needs_checking(record):
                 not_known.append(_brief(record, record["outcome"]))
             for usage in total, *_groups_of(record, groups):
                 usage.count(_error(record), record.get("duration_ms"))
         elif event == "dropped" and isinstance(count := record.get("refused_requests"), int):
             dropped += count
-    not_known += [_brief(one, Outcome.UNKNOWN) for one in under_way.unfinished()]
+    not_known += [_brief(one, Outcome.UNKNOWN) for one in in_flight.unfinished()]
     return {
         **total.report(),
         **{title: _busiest_first(group) for title, group in groups.items()},
         "not_known": sorted(not_known, key=lambda record: str(record.get("time"))),
         "dropped_refusals": dropped,
-        "records": coverage.records,
-        "missing_records": coverage.missing,
-        "unreadable_lines": coverage.unreadable,
-        "complete": coverage.is_complete,
+        "records": completeness.records,
+        "missing_records": completeness.missing,
+        "unreadable_lines": completeness.unreadable,
+        "complete": completeness.is_complete,
     }
 
 
-def _brief(record: Entry, outcome: str) -> Entry:
+def _needs_checking(record: LogRecord) -> bool:
+    """Whether the request was sent, and its caller never learned the result."""
+    if "replay_of" in record or record.get("attempts") == 0:
+        return False  # only the original can have been carried out, and it has its own record
+    if record.get("outcome") == Outcome.ANSWERED:
+        return bool(record.get("caller_left") and record.get("written_ahead"))
+    return record.get("outcome") in (Outcome.UNKNOWN, Outcome.CUT_SHORT)
+
+
+def _brief(record: LogRecord, outcome: str) -> LogRecord:
     brief = {name: record[name] for name in _SHOWN.split() if name in record}
     unfinished = {"unfinished": True} if record["event"] == "sending" else {}
     return brief | {"outcome": str(outcome)} | unfinished
 
 
-def _error(record: Entry) -> str | None:
+def _error(record: LogRecord) -> str | None:
     status = record.get("status")
     failed = isinstance(status, int) and status >= 400
     cut_short = record.get("outcome") == Outcome.CUT_SHORT
@@ -92,7 +105,7 @@ def _error(record: Entry) -> str | None:
     return str(error) if error else "cut_short" if cut_short else None
 
 
-def _groups_of(record: Entry, groups: dict[str, dict[str, Usage]]) -> Iterable[Usage]:
+def _groups_of(record: LogRecord, groups: dict[str, dict[str, Usage]]) -> Iterable[Usage]:
     upstream = record.get("upstream", "-")
     route = _IDENTIFIER.sub("*", str(record.get("path", "-")))
     names = {
@@ -108,5 +121,5 @@ def _groups_of(record: Entry, groups: dict[str, dict[str, Usage]]) -> Iterable[U
         yield group[name]
 
 
-def _busiest_first(group: dict[str, Usage]) -> Entry:
+def _busiest_first(group: dict[str, Usage]) -> LogRecord:
     return {name: group[name].report() for name in sorted(group, key=lambda n: -group[n].requests)}

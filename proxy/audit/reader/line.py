@@ -1,14 +1,14 @@
-"""One line of a log, and where it stood."""
+"""One line of a log, with its file and number."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import orjson
 
-MAX_LINE = 4 * 1024 * 1024  # longer than any record; what is longer comes in pieces
+MAX_LINE = 4 * 1024 * 1024  # longer than any record; a longer line is read in pieces
 OPENING = b'{"v":'
 
-Entry = dict[str, Any]  # a record as it is read: anyone may have edited it
+LogRecord = dict[str, Any]  # the file may have been edited, so any value can have any type
 
 
 class Line(NamedTuple):
@@ -20,7 +20,7 @@ class Line(NamedTuple):
     def place(self) -> str:
         return f"{self.file}:{self.number}"
 
-    def record(self) -> Entry:
+    def record(self) -> LogRecord:
         """Empty unless the line is a JSON object."""
         try:
             record = orjson.loads(self.data)
