@@ -2,13 +2,15 @@
 
 import asyncio
 import json
+import re
 import time
 
 import pytest
 import yaml
 
+from proxy.server.service import Service
 from tests.support.http import Held, response, until
-from tests.support.proxies import ROOT, run, upstream_at, write_config
+from tests.support.proxies import ROOT, InLoop, load_config, run, upstream_at, write_config
 from tests.support.schemes import headers_of, key_for, sign, signer
 
 ORDER = {
@@ -19,6 +21,8 @@ ORDER = {
     "kraken": "POST /0/private/AddOrder",
     "kucoin": "POST /api/v1/orders",
     "gate": "POST /api/v4/spot/orders",
+    "mexc": "POST /api/v3/order",
+    "deribit": "GET /api/v2/private/buy",
 }
 
 
@@ -50,6 +54,7 @@ def timed(offset):
         ("bybit", 200, {"retCode": 0, "retExtInfo": {"list": [{"code": 0}, {"code": 10000}]}}),
         ("bitget", 400, {"code": "40010"}),
         ("kraken", 502, b"<html>"),
+        ("deribit", 400, {"error": {"code": 13028}}),
     ],
 )
 async def test_unknown(venue, upstream, preset, status, body):
@@ -126,6 +131,7 @@ def soon(seconds, scale):
 # The vendor's answer to an order, the seconds to wait, a request that is held too, one that is not.
 LIMITS = [
     ("binance", lambda: response(418, b"", {"Retry-After": 7200}), 7200, "GET /api/v3/time", None),
+    ("mexc", lambda: response(418, b"", {"Retry-After": 7200}), 7200, "GET /api/v3/time", None),
     (
         "binance",
         lambda: response(429, {"code": -1003}, {"Retry-After": 90}),
@@ -252,6 +258,38 @@ async def test_route_gets_what_it_needs_and_no_dummy(venue, upstream, line, has_
     [seen] = upstream.requests
     assert seen.header("x-mbx-apikey") == ("key-a" if has_key else None)
     assert (seen.target != path, "dummy" in seen.target) == (is_signed, False)
+
+
+@pytest.mark.parametrize("target", ["/ws/btcusdt@trade", "/stream?streams=a/b", "/ws-api/v3"])
+async def test_binance_handshake_gets_no_credentials(venue, upstream, target):
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    upgrade["Sec-WebSocket-Key"] = "A" * 22 + "=="
+    await (await venue("binance")).call("GET", target, b"", upgrade)
+    [seen] = upstream.requests
+    assert (seen.target, seen.header("upgrade")) == (target, "websocket")
+    assert seen.header("x-mbx-apikey") is None
+
+
+@pytest.mark.parametrize("preset", ["taker", "binance", "okx", "kraken", "coinbase", "bearer"])
+async def test_upstream_without_keys_signs_nothing(upstream, settings_for, tmp_path, stack, preset):
+    settings = settings_for(scheme=preset)
+    del settings["upstreams"]["taker"]["keys"]
+    service = await stack.enter_async_context(Service(load_config(tmp_path, settings)))
+    assert (await InLoop(service, tmp_path, settings).call("POST", "/a?b=1", b"{}")).status == 200
+    [seen] = upstream.requests
+    assert (seen.target, seen.body) == ("/a?b=1", b"{}")
+    assert not re.search(b"key|sign|auth", b" ".join(name for name, _ in seen.headers), re.I)
+
+
+@pytest.mark.parametrize(("code", "sent"), [(-1015, 2), (-2021, 1)])
+async def test_half_done_cancel_replace_keeps_its_idempotency_key(venue, upstream, code, sent):
+    proxy, upstream.script = (
+        await venue("binance", top={"state": "s.db"}, idempotency={"keep": "1h"}),
+        [response(429, {"code": code})],
+    )
+    for _ in range(2):
+        await proxy.call("POST", "/api/v3/order/cancelReplace", b"", {"Idempotency-Key": "k"})
+    assert len(upstream.requests) == sent
 
 
 async def test_public_route_obeys_allow(venue):

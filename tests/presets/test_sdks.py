@@ -63,7 +63,8 @@ def is_private(preset, section, path):
     if preset == "gate" and ("flash_swap" in section or path == "{settle}/batch_cancel_orders"):
         return False
     if preset == "bybit":  # routes from before V5 have another scheme
-        return section == ["private"] and path.startswith("v5/")
+        is_public_too = path == "v5/market/instruments-info"
+        return section == ["private"] and path.startswith("v5/") and not is_public_too
     return any("rivate" in part for part in section)
 
 

@@ -39,9 +39,11 @@ routes:
   reads:
     - POST /{api/v3,api/v3/sor,fapi/v1}/order/test
     - POST /sapi/{v1/asset/get-funding-asset,v3/asset/getUserAsset,v1/asset/dust-btc}
-    - "{POST,PUT,DELETE} /{fapi/v1,dapi/v1,eapi/v1,papi/v1,sapi/v1/equity}/listenKey"
-    - "{POST,PUT,DELETE} /{api/v3/userDataStream,sapi/v1/userDataStream,sapi/v1/userDataStream/isolated}"
-    - "{POST,PUT,DELETE} /sapi/v1/margin/listen-key"
+    - POST /sapi/v1/asset/dust-convert/query-convertible-assets
+    # These open the stream of fills, and keep it open.
+    - "{POST,PUT} /{fapi/v1,dapi/v1,eapi/v1,papi/v1,sapi/v1/equity}/listenKey"
+    - "{POST,PUT} /{api/v3/userDataStream,sapi/v1/userDataStream,sapi/v1/userDataStream/isolated}"
+    - "{POST,PUT} /sapi/v1/margin/listen-key"
     - POST /sapi/v1/userListenToken
   cancels:
     - DELETE /{api/v3,sapi/v1/margin}/{order,openOrders,orderList}
@@ -51,12 +53,25 @@ routes:
     - DELETE /papi/v1/{um,cm,um/conditional,cm/conditional,um/algo,margin}/{order,allOpenOrders}
     - DELETE /papi/v1/margin/orderList
     - POST /{fapi,dapi,eapi}/v1/countdownCancelAll
+    - POST /eapi/v1/countdownCancelAllHeartBeat
+    - DELETE /eapi/v1/block/order/create
+    - POST /sapi/v1/{convert/limit/cancelOrder,equity/order/cancel,equity/order/cancel-all}
+    - POST /sapi/v1/mining/hash-transfer/config/cancel
   orders:
     - POST /api/v3/{order,order/oco,order/cancelReplace,orderList/*,sor/order}
     - POST /sapi/v1/margin/order/**
     - "{POST,PUT} /{fapi,dapi,eapi}/v1/{order,batchOrders,algoOrder}"
     - "{POST,PUT} /papi/v1/{um,cm,um/conditional,cm/conditional,um/algo,margin}/order/**"
-  harmless: [PUT /api/v3/order/amend/keepPriority]  # it can only make an order smaller
+    - POST /sapi/v1/algo/{spot/newOrderTwap,futures/newOrderTwap,futures/newOrderVp}
+    - POST /sapi/v1/{convert/limit/placeOrder,equity/order/place}
+    - POST /{sapi,fapi}/v1/convert/acceptQuote
+    - POST /eapi/v1/block/order/{create,execute}
+  harmless:
+    - PUT /api/v3/order/amend/keepPriority  # it can only make an order smaller
+    # Closing a stream is no read: all of an account's callers share its listen key.
+    - DELETE /{fapi,dapi,eapi,papi}/v1/listenKey
+    - DELETE /{api/v3/userDataStream,sapi/v1/userDataStream,sapi/v1/userDataStream/isolated}
+    - DELETE /sapi/v1/margin/listen-key
 errors:
   field: code
   success: []
@@ -77,7 +92,7 @@ errors:
   envelopes:
     unknown: {status: 504, body: '{"code":-1007,"msg":"{message}"}'}
     limited: '{"code":-1003,"msg":"{message}"}'
-    refused: {status: 403, body: '{"code":-1002,"msg":"{message}"}'}
+    refused: {status: 400, body: '{"code":-1013,"msg":"{message}"}'}
 id_header: X-MBX-UUID
 time: {path: /api/v3/time, field: serverTime, unit: ms}
 probe: /api/v3/account

@@ -12,8 +12,12 @@ routes:
     - GET /v2/{platform,ticker,tickers,trades,book,stats1,candles,status,conf}/**
     - GET /v2/{liquidations,rankings,funding,pulse}/**
     - POST /v2/calc/**
-  reads: ["POST /v2/{auth/r,auth/calc,calc}/**"]
+  reads:
+    - POST /v2/{auth/r,auth/calc,calc}/**
+    - POST /v2/auth/w/deriv/collateral/limits
   cancels: ["POST /v2/auth/w/{order,funding/offer}/cancel/**"]
+  orders:
+    - POST /v2/auth/w/order/{submit,update,multi}
   trading_tokens: [POST /v2/auth/w/token]
 errors:
   field: "[1]"

@@ -9,7 +9,12 @@ headers:
   api-signature: "{signature}"
   api-expires: "{timestamp}"
 routes:
-  cancels: ["DELETE /api/v1/{order,order/all}", POST /api/v1/order/cancelAllAfter]
+  cancels:
+    - DELETE /api/v1/{order,order/all}
+    - POST /api/v1/{order/cancelAllAfter,user/cancelWithdrawal}
+  orders:
+    - "{POST,PUT} /api/v1/order"
+    - POST /api/v1/order/closePosition
 errors:
   field: error.message
   clock: [{starts_with: This request has expired, ambiguous: true}]

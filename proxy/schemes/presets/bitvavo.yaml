@@ -9,7 +9,12 @@ headers:
   Bitvavo-Access-Timestamp: "{timestamp}"
 routes:
   public: ["GET /v2/{time,markets,assets,ticker/*,*/book,*/candles,*/trades}"]
-  cancels: ["DELETE /v2/{order,orders}", POST /v2/cancelOrdersAfter]
+  cancels:
+    - DELETE /v2/{order,orders,atomic/orders}
+    - DELETE /v2/institutional/subaccounts/{order,orders}
+    - POST /v2/cancelOrdersAfter
+  orders:
+    - "{POST,PUT} /v2/order"
 errors:
   field: errorCode
   success: []

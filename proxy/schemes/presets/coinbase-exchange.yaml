@@ -13,6 +13,8 @@ headers:
 routes:
   public: ["GET /{time,products/**,currencies/**}"]
   cancels: ["DELETE /{orders,orders/*}"]
+  orders:
+    - POST /orders
 errors:
   field: message
   success: []

@@ -18,7 +18,12 @@ routes:
     - GET /api/v3/brokerage/{time,market/**}
     - GET /  # the WebSocket handshake
   reads: ["POST /api/v3/brokerage/orders/{preview,edit_preview}"]
-  cancels: [POST /api/v3/brokerage/orders/batch_cancel]
+  cancels:
+    - POST /api/v3/brokerage/orders/batch_cancel
+    - DELETE /api/v3/brokerage/cfm/sweeps
+    - DELETE /v2/accounts/*/transactions/*  # a request for money
+  orders:
+    - POST /api/v3/brokerage/{orders,orders/edit,orders/close_position,convert/trade/*}
 errors:
   field: error
   clock:

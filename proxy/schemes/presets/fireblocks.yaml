@@ -14,7 +14,12 @@ headers:
   Authorization: Bearer {jwt}
   X-API-Key: "{key}"
 routes:
-  cancels: [POST /v1/transactions/*/cancel]
+  reads:
+    - POST /v1/transactions/estimate_fee
+    - POST /v1/screening/travel_rule/transaction/{validate,validate/full}
+  cancels:
+    - POST /v1/transactions/*/cancel
+    - PUT /v1/smart-transfers/*/cancel
 errors:
   field: code
   clock: [{status: 401, equals: [-10, -12], ambiguous: true}]

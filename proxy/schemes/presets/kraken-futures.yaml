@@ -13,7 +13,12 @@ routes:
   public:
     - GET /derivatives/api/v3/{tickers/**,instruments/**,orderbook,history}
     - GET /api/charts/**
-  cancels: ["POST /derivatives/api/v3/{cancelorder,cancelallorders,cancelallordersafter}"]
+  cancels:
+    - POST /derivatives/api/v3/{cancelorder,cancelallorders,cancelallordersafter}
+    - DELETE /derivatives/api/v3/rfqs/{cancel-offer,open-rfqs}/*
+  orders:
+    - POST /derivatives/api/v3/{sendorder,editorder,batchorder}
+    - POST /derivatives/api/v3/rfqs/{place-offer,open-rfqs/accept-offer}/*
 errors:
   field: error
   success: []

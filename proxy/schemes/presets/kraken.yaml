@@ -22,9 +22,12 @@ routes:
     - POST /0/private/{OpenOrders,ClosedOrders,QueryOrders,OrderAmends,OpenPositions}
     - POST /0/private/{TradesHistory,QueryTrades,Ledgers,QueryLedgers,ExportStatus,RetrieveExport}
     - POST /0/private/{DepositMethods,DepositStatus,WithdrawMethods,WithdrawAddresses}
-    - POST /0/private/{WithdrawInfo,WithdrawStatus,GetWebSocketsToken}
+    - POST /0/private/{WithdrawInfo,WithdrawStatus,GetWebSocketsToken,ListWalletAccounts}
     - POST /0/private/Earn/{Strategies,Allocations,AllocateStatus,DeallocateStatus}
-  cancels: ["POST /0/private/{CancelOrder,CancelOrderBatch,CancelAll,CancelAllOrdersAfter}"]
+  cancels:
+    - POST /0/private/{CancelOrder,CancelOrderBatch,CancelAll,CancelAllOrdersAfter,WithdrawCancel}
+  orders:
+    - POST /0/private/{AddOrder,AddOrderBatch,AmendOrder,EditOrder}
   trading_tokens: [POST /0/private/GetWebSocketsToken]
 errors:
   field: error
@@ -46,7 +49,7 @@ errors:
   envelopes:
     unknown: {status: 504, body: '{"error":["EService:Unavailable"],"message":"{message}"}'}
     limited: '{"error":["EAPI:Rate limit exceeded"],"message":"{message}"}'
-    refused: {status: 403, body: '{"error":["EGeneral:Permission denied"],"message":"{message}"}'}
+    refused: {status: 422, body: '{"error":["EGeneral:Invalid arguments"],"message":"{message}"}'}
 time: {path: /0/public/Time, field: result.unixtime, unit: s}
 probe: POST /0/private/Balance
 hosts:

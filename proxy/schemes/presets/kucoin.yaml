@@ -19,12 +19,24 @@ routes:
     - GET /api/v1/market/orderbook/{level1,level2_20,level2_100}
     - GET /api/{v2/symbols,v3/currencies}/**
     - POST /api/v1/bullet-public
-  reads: ["POST /api/v1/{bullet-public,bullet-private}", "POST /api/{v1,v1/hf}/orders/test"]
+  reads:
+    - POST /api/{v1/bullet-public,v1/bullet-private,v2/bullet-private}
+    - POST /api/{v1/orders,v1/hf/orders,v1/margin/order,v3/hf/margin/order,v1/copy-trade/futures/orders}/test
+    - POST /api/v2/copy-trade/getCrossModeMarginRequirement
   cancels:
     - DELETE /api/v1/{orders,hf/orders,order/client-order,stop-order,stopOrders}/**
     - DELETE /api/v3/{hf/margin/orders,hf/margin/stop-order,hf/margin/oco-order,oco}/**
     - POST /api/v1/hf/orders/dead-cancel-all
     - POST /api/ua/v1/*/order/{cancel,cancel-batch,cancel-all}
+    - POST /api/ua/v1/dcp/set  # cancels all orders after a silence
+    - DELETE /api/{v3/orders,v1/copy-trade/futures/orders/**,v1/convert/limit/order/cancel}
+    - DELETE /api/{v1/withdrawals/*,ua/v1/withdrawal,v1/cancel/transfer-out}
+  orders:
+    - POST /api/v1/{orders,orders/multi,st-orders,stop-order,margin/order,convert/order,convert/limit/order}
+    - POST /api/v1/hf/{orders,orders/sync,orders/multi,orders/multi/sync,orders/alter}
+    - POST /api/v1/copy-trade/futures/{orders,st-orders}
+    - POST /api/v3/{oco/order,hf/margin/order,hf/margin/stop-order,hf/margin/oco-order}
+    - POST /api/ua/v1/*/order/{place,place-batch}
 errors:
   field: code
   success: [200000]
@@ -38,7 +50,7 @@ errors:
   envelopes:
     unknown: {status: 504, body: '{"code":"500000","msg":"{message}"}'}
     limited: '{"code":"429000","msg":"{message}"}'
-    refused: {status: 403, body: '{"code":"400007","msg":"{message}"}'}
+    refused: {status: 400, body: '{"code":"400100","msg":"{message}"}'}
 time: {path: /api/v1/timestamp, field: data, unit: ms}
 probe: /api/v1/accounts
 hosts:

@@ -15,8 +15,14 @@ routes:
   public:
     - GET /{time,book,price,midpoint,spread,last-trade-price,prices-history,tick-size,neg-risk}
     - POST /{books,prices,midpoints,spreads,last-trades-prices}
-  reads: ["POST /{books,prices,midpoints,spreads,last-trades-prices}"]
-  cancels: ["DELETE /{order,orders,cancel-all,cancel-market-orders}"]
+  reads:
+    - POST /{books,prices,midpoints,spreads,last-trades-prices,batch-prices-history,markets/live-activity}
+  cancels:
+    - DELETE /{order,orders,cancel-all,cancel-market-orders}
+    - POST /v1/maker/quotes/cancel
+    - POST /{heartbeats,v1/heartbeats}  # all orders are cancelled when these stop
+  orders:
+    - POST /{order,orders,v1/maker/quotes,v1/maker/confirmations}
 errors:
   signature:
     - status: 401

@@ -11,7 +11,12 @@ headers:
   Authorization: Bearer {jwt}
 routes:
   public: ["GET /v1/{market/all,candles/**,ticker/**,orderbook/**,trades/ticks}"]
-  cancels: ["DELETE /v1/{order,orders/open,orders/uuids}"]
+  reads:
+    - POST /v1/orders/test
+  cancels:
+    - DELETE /v1/{order,orders/open,orders/uuids,withdraws/coin}
+  orders:
+    - POST /v1/{orders,orders/cancel_and_new}
 errors:
   field: error.name
   success: []
