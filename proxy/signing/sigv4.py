@@ -18,6 +18,10 @@ from proxy.signing.values import write_time
 _ALGORITHM = b"AWS4-HMAC-SHA256"
 _UNSIGNED_PAYLOAD = b"UNSIGNED-PAYLOAD"
 _PAYLOAD_HEADER = "X-Amz-Content-Sha256"
+# Other names that begin with s3, such as s3tables, are signed like any other service.
+_S3_SERVICES = "s3", "s3-outposts", "s3-object-lambda", "s3express"
+_LATTICE = "vpc-lattice-svcs"  # it refuses a signed payload
+_SERVERLESS_SEARCH = "aoss"  # it needs the payload header, and refuses a signed Content-Length
 # Gateways and tracers change these on the way.
 _LEFT_UNSIGNED = re.compile(
     rb"user-agent|accept-encoding|via|forwarded|x-forwarded-.*|x-request-id"
@@ -33,7 +37,10 @@ class SigV4Signer:
         self._host = upstream.host.encode()
         self._unsigned_base = 0 if upstream.sign_base_path else len(upstream.base_path)
         self._scope = [region.encode(), service.encode(), b"aws4_request"]
-        self._is_s3 = service.startswith("s3")
+        self._is_s3 = service in _S3_SERVICES
+        self._signs_payload = service != _LATTICE
+        self._signs_length = service != _SERVERLESS_SEARCH
+        self._needs_payload_header = self._is_s3 or service in (_LATTICE, _SERVERLESS_SEARCH)
         self._has_s3_paths = self._is_s3 or key.var("paths", upstream.scheme) == "s3"
 
     def sign(self, request: Request, stamp: Stamp) -> Signed:
@@ -65,11 +72,13 @@ class SigV4Signer:
                 "a STREAMING payload has signatures of its own, which cannot be renewed; "
                 "turn the SDK's chunked encoding off",
             )
-        return given if self._is_s3 and given == _UNSIGNED_PAYLOAD else _sha256(body)
+        if not self._signs_payload or (self._is_s3 and given == _UNSIGNED_PAYLOAD):
+            return _UNSIGNED_PAYLOAD
+        return _sha256(body)
 
     def _own_headers(self, request: Request, time: str, payload: bytes) -> Pairs:
         headers = [(b"X-Amz-Date", time.encode())]
-        if self._is_s3 or request.header(_PAYLOAD_HEADER):
+        if self._needs_payload_header or request.header(_PAYLOAD_HEADER):
             headers.append((_PAYLOAD_HEADER.encode(), payload))
         if token := self._key.session_token:
             headers.append((b"X-Amz-Security-Token", token.reveal().encode()))
@@ -90,7 +99,7 @@ class SigV4Signer:
         self, request: Request, added: Pairs, length: int
     ) -> tuple[bytes, bytes]:
         sent = [(b"host", self._host), *request.headers, *added]
-        if length and request.header("Content-Length"):
+        if length and self._signs_length and request.header("Content-Length"):
             sent.append((b"content-length", b"%d" % length))
         values = by_name([(name, b" ".join(value.split())) for name, value in sent], b",")
         names = sorted(name for name in values if not _LEFT_UNSIGNED.fullmatch(name))
