@@ -1,11 +1,15 @@
 """From a secret's text to what an algorithm signs with."""
 
 import base64
+import re
 from typing import Any, NamedTuple
 
 from proxy.config.secret import Secret, one_line
 from proxy.schemes.algorithms import has_private_key
 from proxy.schemes.scheme import Scheme
+
+# Standard Webhooks puts these before its keys. They are valid Base64 too, so nothing else objects.
+_WEBHOOK_LABEL = re.compile(r"^(?:whsec|whsk)_")
 
 
 class Material(NamedTuple):
@@ -29,7 +33,8 @@ def decode(secret: Secret, scheme: Scheme) -> Material:
 def _bytes(secret: Secret, scheme: Scheme) -> bytes:
     if scheme.secret == "text":
         return one_line(secret).reveal().removeprefix(scheme.secret_label).encode()
-    text = "".join(secret.reveal().removeprefix(scheme.secret_label).split()).rstrip("=")
+    text = _WEBHOOK_LABEL.sub("", secret.reveal().removeprefix(scheme.secret_label))
+    text = "".join(text.split()).rstrip("=")
     try:
         if scheme.secret == "hex":
             data = bytes.fromhex(text.removeprefix("0x"))
@@ -56,7 +61,13 @@ def _private_key(secret: Secret, scheme: Scheme) -> Any:
     if scheme.secret != "pem" and "-----BEGIN" not in secret.reveal():
         if len(seed := _bytes(secret, scheme)) not in (32, 64):  # the public key may follow it
             raise ValueError("should be an Ed25519 seed of 32 bytes, or a key of 64")
-        return Ed25519PrivateKey.from_private_bytes(seed[:32])
+        key = Ed25519PrivateKey.from_private_bytes(seed[:32])
+        if seed[32:] not in (b"", key.public_key().public_bytes_raw()):
+            raise ValueError(
+                "is an Ed25519 key of 64 bytes whose second half is not the public key of its "
+                f"first; copy it again (from {secret.origin})"
+            )
+        return key
     try:
         # Variables often hold a PEM on one line, with \n written out.
         return load_pem_private_key(secret.reveal().replace("\\n", "\n").encode(), password=None)

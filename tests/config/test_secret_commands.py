@@ -1,9 +1,12 @@
 """Secrets that a command prints."""
 
+import os
 import signal
 
 import pytest
 
+from proxy.config.reading.load import Sources
+from proxy.config.reading.watch import Watch
 from proxy.syntax.problems import ConfigError
 from tests.support.http import until
 from tests.support.proxies import is_signed, load_config, run, upstream_at, write_config
@@ -65,6 +68,36 @@ async def test_refresh_follows_a_rotation_and_outlasts_a_failure(spawn, upstream
     )
     assert "canary" not in proxy.errors + proxy.log.read_text()
     assert run("check", "--config", tmp_path / "config.yaml").returncode == 2
+
+
+def test_new_api_key_waits_for_its_secret(tmp_path):
+    def pair():
+        [key] = watch.load().upstreams["u"].keys
+        return key.api_key.reveal(), key.api_secret.reveal()
+
+    key = {name: {"command": ["cat", name]} for name in ("api_key", "api_secret")}
+    for name in key:
+        (tmp_path / name).write_text(f"old-{name}")
+    config = write_config(tmp_path, {"upstreams": {"u": upstream_at("https://a", keys=[key])}})
+    watch = Watch(Sources(config, environ={"PATH": "/usr/bin:/bin"}))
+    assert pair() == ("old-api_key", "old-api_secret")
+    (tmp_path / "api_key").write_text("new-api_key")
+    (tmp_path / "api_secret").unlink()
+    assert not watch.commands.refresh(everything=True)
+    assert pair() == ("old-api_key", "old-api_secret")
+    assert "gave a new value while another one failed" in watch.commands.warnings[-1]
+    (tmp_path / "api_secret").write_text("new-api_secret")
+    assert watch.commands.refresh(everything=True)
+    assert pair() == ("new-api_key", "new-api_secret")
+
+
+def test_agent_that_holds_the_output_is_not_waited_for_or_ended(tmp_path):
+    config = loaded(tmp_path, command=["sh", "-c", "sleep 60 & echo $!"])
+    agent = int(config.upstreams["u"].keys[0].api_secret.reveal())
+    try:
+        assert os.getpgid(agent) != os.getpgrp()  # which would raise if it had ended
+    finally:
+        os.kill(agent, signal.SIGKILL)
 
 
 def test_argument_that_the_locale_cannot_encode(tmp_path):

@@ -16,6 +16,7 @@ from proxy.config.reading.files import MAX_BYTES
 from proxy.syntax.values import show_duration
 
 _RETRY = 60.0
+_CHECK_EXIT_EVERY = 0.05
 
 
 @dataclass
@@ -48,12 +49,22 @@ class Commands:
         return self._results[command].text
 
     def refresh(self, everything: bool = False) -> bool:
-        """Whether anything has changed. If so, all run: a key and its secret go together."""
+        """Whether anything has changed.
+
+        An API key and its secret go together. So after a change all commands run, and their
+        new values are taken only if none fails.
+        """
         due = [c for c, r in self._results.items() if everything or r.due <= time.monotonic()]
         fresh = self._rerun(due)
-        if all(text == self._results[command].text for command, text in fresh.items()):
+        changed = [each for each, text in fresh.items() if text != self._results[each].text]
+        if not changed:
             return False
         fresh |= self._rerun([command for command in self._results if command not in due])
+        if len(fresh) < len(self._results):
+            for command in changed:
+                self.warnings.append(f"{command.title} gave a new value while another one failed")
+                self._results[command].due = _after(_retry_delay(command))
+            return False
         for command, text in fresh.items():
             self._results[command].text = text
         return True
@@ -65,7 +76,7 @@ class Commands:
                 fresh[command], wait = self._run(command), command.refresh
             except ValueError as error:
                 self.warnings.append(str(error))
-                wait = min(command.refresh or _RETRY, _RETRY)
+                wait = _retry_delay(command)
             self._results[command].due = _after(wait)
         return fresh
 
@@ -109,21 +120,30 @@ class Commands:
 
 
 def _collect(process: "subprocess.Popen[bytes]", timeout: float) -> bytes:
+    """What it printed before it exited. An agent that it leaves behind may keep the pipe open."""
     assert process.stdout is not None
     data, deadline = b"", time.monotonic() + timeout
     with process, selectors.DefaultSelector() as readable, suppress(subprocess.TimeoutExpired):
         readable.register(process.stdout, selectors.EVENT_READ)
         try:
-            while len(data) <= MAX_BYTES and readable.select(deadline - time.monotonic()):
-                if not (piece := os.read(process.stdout.fileno(), 65536)):
-                    process.wait(max(0, deadline - time.monotonic()))
-                    return data
-                data += piece
+            while len(data) <= MAX_BYTES and time.monotonic() < deadline:
+                has_exited = process.poll() is not None
+                if readable.select(0 if has_exited else _CHECK_EXIT_EVERY):
+                    if not (piece := os.read(process.stdout.fileno(), 65536)):
+                        process.wait(max(0, deadline - time.monotonic()))
+                        break
+                    data += piece
+                elif has_exited:
+                    break
         finally:
             if process.returncode is None:
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGKILL)
     return data
+
+
+def _retry_delay(command: Command) -> float:
+    return min(command.refresh or _RETRY, _RETRY)
 
 
 def _after(seconds: float | None) -> float:
