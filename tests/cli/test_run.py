@@ -2,9 +2,13 @@
 
 import asyncio
 import json
+import os
+import pty
+import shlex
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -58,6 +62,89 @@ async def test_signal_reaches_the_child(config, tmp_path, number):
         assert await asyncio.to_thread(process.wait, 30) == (
             -number if number == signal.SIGINT else 128 + number
         )
+
+
+# It notes each signal, and ends when it is told to.
+LISTENER = """
+import os, pathlib, signal, sys
+if sys.argv[1] == "own group":
+    os.setpgid(0, 0)
+numbers = {signal.SIGINT, signal.SIGQUIT, signal.SIGUSR1}
+signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+pathlib.Path("started").touch()
+while (got := signal.sigwait(numbers)) != signal.SIGUSR1:
+    with open("signals", "a") as file:
+        file.write(f"{got} ")
+"""
+TAKE_TERMINAL = """
+import fcntl, os, signal, sys, termios
+fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+for number in signal.SIGINT, signal.SIGQUIT, signal.SIGHUP:
+    signal.signal(number, signal.SIG_DFL)
+os.execvp(sys.argv[1], sys.argv[1:])
+"""
+
+
+@pytest.fixture
+def in_terminal(tmp_path, stack):
+    """Starts a command on a terminal of its own. Gives its process, and the keyboard."""
+
+    def end(process):
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+    async def in_terminal(*command):
+        keyboard, terminal = pty.openpty()
+        stack.callback(os.close, keyboard)
+        process = subprocess.Popen(
+            [sys.executable, "-c", TAKE_TERMINAL, *command],
+            cwd=tmp_path,
+            env=environment(),
+            start_new_session=True,
+            **dict.fromkeys(["stdin", "stdout", "stderr"], terminal),
+        )
+        os.close(terminal)
+        stack.callback(end, process)
+        await until((tmp_path / "started").exists, 30)
+        return process, keyboard
+
+    return in_terminal
+
+
+@pytest.mark.parametrize("group", ["same group", "own group"])
+@pytest.mark.parametrize(("keys", "number"), [(b"\x03", signal.SIGINT), (b"\x1c", signal.SIGQUIT)])
+async def test_key_reaches_the_child_once(config, tmp_path, in_terminal, group, keys, number):
+    child = sys.executable, "-c", LISTENER, group
+    process, keyboard = await in_terminal(*COMMAND, "run", "--config", config, *child)
+    os.write(keyboard, keys)
+    try:
+        await until((tmp_path / "signals").exists)
+    finally:
+        process.send_signal(signal.SIGUSR1)
+    assert await asyncio.to_thread(process.wait, 30) == 0
+    assert (tmp_path / "signals").read_text() == f"{number} "
+
+
+async def test_ctrl_c_ends_a_shell_loop(config, tmp_path, in_terminal):
+    child = "sh", "-c", "echo >> started; exec sleep 60"
+    line = shlex.join([*COMMAND, "run", "--config", str(config), *child])
+    shell, keyboard = await in_terminal("bash", "-c", f"for turn in 1 2; do {line}; done")
+    os.write(keyboard, b"\x03")
+    assert await asyncio.to_thread(shell.wait, 30) == -signal.SIGINT
+    assert (tmp_path / "started").read_text() == "\n"
+
+
+async def test_under_nohup_child_and_proxy_outlive_a_hangup(
+    config, tmp_path, in_terminal, upstream
+):
+    script = 'touch started; until [ -e go ]; do sleep 0.05; done; exec "$0" -c "$1" </dev/null'
+    child = "sh", "-c", script, sys.executable, CHILD
+    process, _ = await in_terminal("nohup", *COMMAND, "run", "--config", config, *child)
+    os.killpg(process.pid, signal.SIGHUP)
+    (tmp_path / "go").touch()
+    assert await asyncio.to_thread(process.wait, 30) == 7
+    assert is_signed(upstream.requests[0])
 
 
 async def test_missing_command(config):

@@ -109,6 +109,41 @@ async def test_failed_fetch_is_not_sent(start, issuer, upstream, said, failure, 
     assert "canary" not in said()
 
 
+async def test_route_that_always_answers_401_costs_one_more_token(start, issuer, upstream):
+    proxy, upstream.default = await start(**issuer.settings), response(401)
+    assert [(await proxy.call()).status for _ in range(6)] == [401] * 6
+    assert len(issuer.forms) == 2
+
+
+@pytest.mark.parametrize(("headers", "asks_again"), [({"Retry-After": "300"}, False), ({}, True)])
+async def test_token_endpoints_retry_after(start, issuer, monkeypatch, headers, asks_again):
+    def slow_down():
+        refusals.append(429)
+        return web.Response(status=429, headers=headers)
+
+    monkeypatch.setattr("proxy.credentials.renewal._REST", 0)
+    refusals, issuer.failure = [], slow_down
+    proxy = await start(**issuer.settings)
+    assert [(await proxy.call()).outcome for _ in range(3)] == ["not_sent"] * 3
+    assert (len(refusals) > 1) == asks_again
+
+
+@pytest.mark.parametrize(
+    "extra", [{"token_type": "BearerToken"}, {"id_token": "a" * 18_000}], ids=len
+)
+async def test_unusual_token_response_is_accepted(start, issuer, upstream, extra):
+    issuer.extra = extra
+    assert (await (await start(**issuer.settings)).call()).status == 200
+    assert tokens(upstream) == [1]
+
+
+async def test_audience_is_sent(start, issuer):
+    keys = [CLIENT | {"vars": {"audience": "https://api.example/"}}]
+    await (await start(**issuer.settings | {"keys": keys})).call()
+    [(_, form)] = issuer.forms
+    assert form == {"grant_type": "client_credentials", "audience": "https://api.example/"}
+
+
 async def test_standby_client_takes_over(start, issuer):
     proxy = await start(**issuer.settings | {"keys": [CLIENT | {"api_secret": "revoked"}, CLIENT]})
     assert (await proxy.call("POST", FILL)).status == 200
