@@ -1,6 +1,7 @@
 """Runs scripts on a Redis, or on a cluster of them. A script may be run twice."""
 
 import asyncio
+import random
 from collections.abc import Coroutine, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -81,10 +82,12 @@ class RedisLink:
         if not self._nodes:
             return Redis.from_url(url, retry=Retry(NoBackoff(), 0), **options)
         cluster: Any = RedisCluster
+        nodes = [ClusterNode(host, port) for host, port in self._nodes if host]
+        random.shuffle(nodes)  # a node that hangs uses up a whole try, so it must not stay first
         return cluster.from_url(
             url,
             retry=Retry(NoBackoff(), 2),  # its redirects count as tries
-            startup_nodes=[ClusterNode(host, port) for host, port in self._nodes if host],
+            startup_nodes=nodes,
             socket_connect_timeout=TIMEOUT / 4,
             require_full_coverage=False,
             **options,
