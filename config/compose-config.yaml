@@ -1,5 +1,6 @@
 # The proxy's config for compose.yaml.
 state: /var/lib/signing-proxy/state.db
+intercept: {certs: /var/lib/signing-proxy/certs}  # for compose-intercept.yaml
 upstreams:
   taker:
     url: https://taker.example.com

@@ -16,11 +16,11 @@ services:
     build: ..
     network_mode: service:network
     environment:
-      SIGNING_PROXY_CONFIG: /etc/signing-proxy/config.yaml
-    volumes:
-      - ./compose-config.yaml:/etc/signing-proxy/config.yaml:ro
+      SIGNING_PROXY_CONFIG: /etc/signing-proxy/compose-config.yaml
+    volumes:  # folders, since a mounted file does not change when it is replaced by renaming
+      - ./:/etc/signing-proxy:ro
+      - ./secrets:/run/secrets:ro
       - state:/var/lib/signing-proxy
-    secrets: [api_key, api_secret]
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
@@ -37,7 +37,3 @@ services:
 
 volumes:
   state:
-
-secrets:
-  api_key: {file: secrets/api_key}
-  api_secret: {file: secrets/api_secret}

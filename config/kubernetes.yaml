@@ -11,6 +11,7 @@ data:
     admin_listen: 0.0.0.0:9090
     environment: prod
     state: {file: /etc/taker/redis_url}  # all replicas share keys, budgets and the halt
+    intercept: {certs: /var/lib/signing-proxy/certs}
     upstreams:
       taker:
         url: https://taker.example.com
@@ -82,11 +83,21 @@ spec:
           volumeMounts:  # no subPath, which would hide updates
             - {name: config, mountPath: /etc/signing-proxy, readOnly: true}
             - {name: taker, mountPath: /etc/taker, readOnly: true}
+            - {name: certs, mountPath: /var/lib/signing-proxy/certs}
       containers:
         - name: app  # mounts no secret
           image: your-app
           env:
             - {name: TAKER_URL, value: "http://localhost:8080"}
+            # For an app that keeps the vendor's real URL. Add its other HTTPS hosts to NO_PROXY.
+            # - {name: HTTPS_PROXY, value: "http://localhost:8080"}
+            # - {name: NO_PROXY, value: "localhost,.cluster.local"}
+            # - {name: SSL_CERT_FILE, value: /etc/proxy-ca/bundle.pem}
+            # - {name: REQUESTS_CA_BUNDLE, value: /etc/proxy-ca/bundle.pem}
+            # - {name: NODE_EXTRA_CA_CERTS, value: /etc/proxy-ca/ca.pem}
+          volumeMounts:  # the two public files only, so server-key.pem is not in this container
+            - {name: certs, subPath: ca.pem, mountPath: /etc/proxy-ca/ca.pem, readOnly: true}
+            - {name: certs, subPath: bundle.pem, mountPath: /etc/proxy-ca/bundle.pem, readOnly: true}
           securityContext:
             runAsUser: 10002
             allowPrivilegeEscalation: false
@@ -96,3 +107,5 @@ spec:
           configMap: {name: signing-proxy}
         - name: taker
           secret: {secretName: taker, defaultMode: 288}  # 0440
+        - name: certs
+          emptyDir: {}
