@@ -95,7 +95,10 @@ class Oracle:
         if attempt.orders:
             self._hold_limits(attempt)
         for order in attempt.orders if is_carried_out else ():
-            assert not self._fill_of(order, now), f"{order['newClientOrderId']} was filled twice"
+            is_forgotten = attempt.began <= self.store_lost_at  # its key went with the store
+            assert is_forgotten or not self._fill_of(order, now), (
+                f"{order['newClientOrderId']} was filled twice"
+            )
             self.fills[order["newClientOrderId"]] = Fill(attempt, now)
         if attempt.orders and is_carried_out:
             self.seen["orders carried out"] += len(attempt.orders)
