@@ -1,6 +1,7 @@
 import json
 import re
 import subprocess
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 import yaml
@@ -31,18 +32,26 @@ def test_version():
     assert run("--version").stdout == f"signing-proxy {__version__}\n"
 
 
-def test_demo_once():
-    result = run("demo", "--once", HTTP_PROXY="http://127.0.0.1:1", SIGNING_PROXY_SCHEME="okx")
+def test_demo_once_with_no_extra_installed(tmp_path):
+    for extra in "botocore", "cryptography", "python_socks", "redis":
+        (tmp_path / f"{extra}.py").write_text("raise ImportError")
+    ignored = {"HTTP_PROXY": "http://127.0.0.1:1", "SIGNING_PROXY_SCHEME": "okx"}
+    result = run("demo", "--once", PYTHONPATH=tmp_path, **ignored)
     assert result.returncode == 0
     lines = result.stdout.splitlines()
     assert (len(lines) <= 24, max(map(len, lines)) <= 80, result.stderr) == (True, True, "")
-    for shown in (
-        "+ X-API-Signature: ",
-        "has carried out 1 fill.",
-        "over its max of 1000",
+    story = (
+        "200 GET /api/v1/orders/available",
+        "200 POST /api/v1/orders/lock",
+        "200 POST /api/v1/orders/fill data.status=filled value=15025",
+        "X-API-Signature: ",
         "replayed",
-    ):
-        assert shown in result.stdout
+        "1 fill record, of 100 shares",
+        "over risk.max_order of 20000",
+        "halted",
+        "200 POST /api/v1/orders/unlock",
+    )
+    assert re.search(".*".join(story), result.stdout, re.S), result.stdout
 
 
 @pytest.mark.parametrize(
@@ -137,15 +146,12 @@ async def test_demo_serves_until_ctrl_c(tmp_path):
     with (output := tmp_path / "out").open("w") as file:
         demo = subprocess.Popen([*COMMAND, "demo"], stdout=file)
     try:
-        line = await until(
-            lambda: re.search(r"^curl (\S+) .*\n.*\n.* -d '(.*)'", output.read_text(), re.M), 30
-        )
-        from urllib.request import ProxyHandler, build_opener
-
-        assert (
-            json.load(build_opener(ProxyHandler({})).open(line[1], line[2].encode()))["code"] == 0
-        )
-        await until(lambda: "200 POST /api/v1/orders/lock" in output.read_text())
+        line = await until(lambda: re.search(r"curl (\S+)\n", output.read_text()), 30)
+        opener = build_opener(ProxyHandler({}))
+        order = json.load(opener.open(line[1]))["data"][0]
+        lock = json.dumps({"order_hash": order["order_hash"], "taker_address": order["maker"]})
+        assert json.load(opener.open(line[1].replace("available", "lock"), lock.encode()))["data"]
+        await until(lambda: output.read_text().endswith("200 POST /api/v1/orders/lock\n"))
         demo.send_signal(2)
         assert demo.wait(30) == 0
     finally:
