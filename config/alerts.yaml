@@ -61,7 +61,10 @@ groups:
         expr: signing_proxy_budget_used > 0.9 * signing_proxy_budget_max
         labels: {severity: warning}
         annotations:
-          summary: "Guard {{ $labels.guard }} of {{ $labels.upstream }} has under a tenth of its budget left"
+          # The budget of risk covers all upstreams, so it has no upstream label.
+          summary: >-
+            {{ if $labels.upstream }}The budget of guard {{ $labels.guard }} at
+            {{ $labels.upstream }}{{ else }}risk.budget{{ end }} has under a tenth left
 
       - alert: SigningProxyRateLimitNotShared
         expr: signing_proxy_rate_limit_shared == 0
@@ -89,6 +92,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Rotate key {{ $labels.key }} of {{ $labels.upstream }}"
+
+      # A start makes a new certificate once fewer than 30 days are left.
+      - alert: SigningProxyCertificateExpiring
+        expr: signing_proxy_certificate_expiry_seconds < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: The certificate of intercept ends soon; restart the proxy, then its callers
 
       - alert: SigningProxyAuditFailing
         expr: signing_proxy_audit_available == 0 or signing_proxy_audit_backlog > 1000

@@ -26,6 +26,7 @@ HEALTHY = {
     "auth_failures_total": "0x30",
     "clock_skew_seconds": "2x30",
     "key_expiry_seconds": "9000000x30",
+    "certificate_expiry_seconds": "9000000x30",
     "audit_available": "1x30",
     "audit_backlog": "0x30",
     "config_stale": "0x30",
@@ -47,6 +48,7 @@ FAULTS = [
     ("AuthenticationFailing", {"auth_failures_total": ONCE}),
     ("ClockSkew", {"clock_skew_seconds": "2x9 -90x20"}),
     ("KeyExpiring", {"key_expiry_seconds": "9000000x9 86400x20"}),
+    ("CertificateExpiring", {"certificate_expiry_seconds": "9000000x9 86400x20"}),
     ("AuditFailing", {"audit_available": FALLS}),
     ("Halted", {"halted": ONCE}),
     ("StateFailing", {"state_available": FALLS}),
@@ -61,9 +63,15 @@ def series(name, values):
     return {"series": f'{prefix}{name}{{job="j",instance="i",{labels}}}', "values": values}
 
 
+def passes(folder, **test):
+    require("promtool")
+    tests = {"rule_files": [str(RULES)], "tests": [{"interval": "1m"} | test]}
+    (folder / "t.yaml").write_text(yaml.safe_dump(tests))
+    return subprocess.run(["promtool", "test", "rules", folder / "t.yaml"]).returncode == 0
+
+
 @pytest.mark.parametrize(("alert", "changes"), FAULTS)
 def test_fires_and_is_silent(tmp_path, alert, changes):
-    require("promtool")
     inputs = [series(*item) for item in (HEALTHY | changes).items()]
     inputs.append({"series": 'up{job="other",instance="i"}', "values": "0x30"})
     firing = 'group by (alertname) (ALERTS{alertstate="firing"})'
@@ -72,9 +80,25 @@ def test_fires_and_is_silent(tmp_path, alert, changes):
         {"expr": "ALERTS", "eval_time": "9m", "exp_samples": []},
         {"expr": firing, "eval_time": "18m", "exp_samples": expected},
     ]
-    test = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}
-    (tmp_path / "t.yaml").write_text(yaml.safe_dump({"rule_files": [str(RULES)], "tests": [test]}))
-    assert subprocess.run(["promtool", "test", "rules", tmp_path / "t.yaml"]).returncode == 0
+    assert passes(tmp_path, input_series=inputs, promql_expr_test=checks)
+
+
+@pytest.mark.parametrize(
+    ("labels", "name"),
+    [
+        ({"guard": "risk"}, "risk.budget"),
+        ({"guard": "fills", "upstream": "taker"}, "The budget of guard fills at taker"),
+    ],
+)
+def test_budget_alert_names_its_budget(tmp_path, labels, name):
+    written = ",".join(f'{label}="{value}"' for label, value in labels.items())
+    inputs = [series(f"budget_{n}{{{written}}}", v) for n, v in (("used", "95"), ("max", "100"))]
+    alert = {
+        "exp_labels": labels | {"job": "j", "instance": "i", "severity": "warning"},
+        "exp_annotations": {"summary": f"{name} has under a tenth left"},
+    }
+    check = {"alertname": "SigningProxyBudgetNearlySpent", "eval_time": "1m", "exp_alerts": [alert]}
+    assert passes(tmp_path, input_series=inputs, alert_rule_test=[check])
 
 
 def test_every_alert_has_a_fault():
