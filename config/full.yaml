@@ -9,9 +9,22 @@ state: state.db                     # example; or redis://...; for idempotency, 
 allowed_hosts: []                   # further names that callers without a token may use in Host
 allowed_origins: []                 # web origins that may call
 
+# Limits in money, for all upstreams and callers together. They count the orders that are sent:
+# the proxy knows neither fills nor positions. See docs/risk.md.
+risk:                               # example; otherwise off
+  currency: USD                     # an order priced in anything else is refused
+  assets: [AAPL, MSFT]              # example; otherwise any
+  max_order: 20000                  # example; for each order, also inside a batch
+  budget: {max: 50000, per: 24h, halt: false}  # example; needs state
+  allow: []                         # other requests that change state; the rest are refused
+  upstreams: [taker]                # example; otherwise all
+
+# intercept:                        # also serve as HTTPS_PROXY; needs the crypto extra
+#   certs: certs                    # a folder; gets ca.pem and bundle.pem
+
 upstreams:
   taker:
-    url: https://taker.example.com  # may have a path
+    url: https://api-qa.proto.stove.finance  # may have a path
     prefix: /                       # where callers find it; removed before signing
     scheme: taker                   # a preset (signing-proxy schemes), or a mapping
     sign_base_path: true            # false: the path of url is sent but not signed
@@ -25,25 +38,28 @@ upstreams:
         api_key: ${TAKER_STANDBY_KEY}
         api_secret: ${TAKER_STANDBY_SECRET}
     allow:                          # example; otherwise everything
-      - GET /api/v1/orders
-      - POST /api/v1/orders/fill    # in a path, * is one segment and ** any number
-      - POST /api/v1/orders/cancel
+      - reads                       # reads, cancels and orders: as the scheme lists them
+      - cancels                     # here, unlock and reject
+      - POST /api/v1/orders/{lock,fill}  # in a path, * is one segment and ** any number
     idempotency:                    # example; otherwise off
-      header: Idempotency-Key       # a request's key: this header,
-      fields: [clientOrderId]       # example; or else these fields,
+      header: Idempotency-Key       # the idempotency key: this header,
+      client_order_id: false        # or else the order's client ID, if the vendor has one,
+      # fields: [clientOrderId]     # or else these fields,
       identical_within: 10s         # example; or else its method, target and body
-      match: ["POST /api/v1/orders/fill"]     # example; where those two apply
+      match: ["POST /api/v1/orders/fill"]     # example; where the last two apply
       required: ["POST /api/v1/orders/fill"]  # example
       keep: 24h
-    guards:                         # example; every one that matches must pass
+    guards:                         # example; limits on any field, beside risk
       - name: fills
         match: ["POST /api/v1/orders/fill"]
         callers: [order-service]    # otherwise all
         fields:
           fill_quantity: {min: 1, max: 1000}
-          symbol: {one_of: [BTCUSDT], optional: true}
+          order.exchange: {one_of: ["0"], optional: true}
         budget: {sum: fill_quantity, max: 50000, per: 24h, halt: false}
-    when_halted: ["POST /api/v1/orders/cancel"]  # example; passes beside reads and known cancels
+    when_halted: []                 # what passes a halt beside reads and the scheme's cancels
+    # inspect_websockets: true      # check each message; the default under risk or intercept
+    # hosts: [other.example.com]    # further hosts under intercept, in place of the preset's
     error_style: proxy              # vendor: our errors as the vendor's SDKs expect them
     timeouts:
       connect: 5s
@@ -92,14 +108,15 @@ callers:                            # example; otherwise loopback and the Unix s
     token: ${ORDER_SERVICE_TOKEN}   # sent in X-Proxy-Token; with from too, both must hold
     from: [localhost, 10.0.0.0/8]   # addresses, networks, localhost or unix
     upstreams: [taker]
-    allow: ["POST /api/v1/orders/*"]
+    allow: [reads, cancels, orders]
   dashboard:
     from: [localhost]
-    allow: ["GET /**"]
+    allow: [reads]
 
 audit:
   file: audit.jsonl                 # example; otherwise standard output
-  fields: [order_hash]              # example; fields of the query or the body to record
+  fields: [order_hash, order.ticker, order.maker, order.nonce, fill_quantity]  # example
+  answer_fields: [data.order_hash, data.tx_hash]  # example; from a small JSON response
   log_payloads: false               # true puts queries and bodies in the log
   chain_key: ${AUDIT_CHAIN_KEY}     # example; without it, anyone can recompute the chain
 

@@ -4,10 +4,11 @@ import asyncio
 
 import aiohttp
 import pytest
+import yaml
 
 from tests.sandbox.taker import Taker
 from tests.support.http import Message, response
-from tests.support.proxies import FILL, KEY, run
+from tests.support.proxies import FILL, KEY, MAIN, ROOT, run
 
 
 async def test_halt_lets_orders_be_given_back_but_not_taken(start, sandbox, tmp_path):
@@ -25,6 +26,16 @@ async def test_halt_lets_orders_be_given_back_but_not_taken(start, sandbox, tmp_
         assert (await call(order)).json["code"] == 0
     statuses = [order.status for order in sandbox.reference.orders.values()]
     assert statuses[:3] == ["pending", "rejected", "pending"]
+
+
+async def test_sample_config_takes_an_order(start, sandbox):
+    settings = yaml.safe_load((ROOT / "config/taker.yaml").read_text())
+    upstream = settings.pop("upstreams")["taker"] | {"url": sandbox.url, "keys": [MAIN]}
+    taker = Taker(await start(settings, **upstream))
+    await taker.lock(apple := (await taker.available())["AAPL"])
+    assert [(await taker.fill(apple, 40, "fill-1")).status for _ in range(2)] == [200, 200]
+    assert (await taker.fills(apple), (await taker.unlock(apple)).status) == (["40"], 200)
+    assert taker.proxy.service.config.warnings == []
 
 
 async def test_risk_values_a_fill_by_its_order(start, sandbox):
