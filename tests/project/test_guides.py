@@ -1,189 +1,229 @@
-"""Follows the commands of docs/production.md and docs/runbook.md, as they are written."""
+"""Types the commands of docs/production.md and docs/runbook.md into real shells.
 
-import asyncio
+Only the ports and the vendor's address differ from the pages'.
+"""
+
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from aiohttp import web
 
-from proxy.sandbox.api import Sandbox
-from proxy.sandbox.auth import Authority
 from tests.support.docs import blocks
 from tests.support.http import until
 from tests.support.programs import require
-from tests.support.proxies import FILL, Process, environment, free_port
+from tests.support.proxies import FILL, environment, free_port
 
-SANDBOX, SECRETS, SERVE, FILL_TWICE, GO_LIVE = blocks("docs/production.md", "sh")
-[CONFIG] = blocks("docs/production.md", "yaml")
+TUTORIAL, RUNBOOK = "docs/production.md", "docs/runbook.md"
+SANDBOX, SECRETS, SERVE, SERVICE, FILL_TWICE, FINISH, TOO_MUCH, HALT, GO_LIVE = blocks(
+    TUTORIAL, "sh"
+)
+[CONFIG], [LIVE_LINES] = blocks(TUTORIAL, "yaml"), blocks(TUTORIAL, "diff")
+LOSE, LOSE_A_FILL, REVOKE, NEW_KEY, BOT = blocks(RUNBOOK, "sh", under="Rehearse in the sandbox")
+DONE = "-- the block has ended --"
 
 
-class Terminal:
-    """A shell in a folder. Only ports and the vendor's address differ from the page's."""
+class Shell:
+    """A new shell. It ends at the first command that fails."""
 
-    def __init__(self, folder, stack, ours):
-        folder.mkdir()
-        self.folder, self.stack, self.ours = folder, stack, ours
-        self.variables = {
-            "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
-            "SIGNING_PROXY_LISTEN": ours["localhost:8080"],
-            "no_proxy": "*",
-        }
+    def __init__(self, desk):
+        self.desk, self.output = desk, desk.folder / f"terminal-{len(desk.shells)}"
+        desk.shells.append(self)
+        path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+        variables = environment(PATH=path, SIGNING_PROXY_LISTEN=desk.proxy_address, no_proxy="*")
+        with self.output.open("w") as output:
+            self.process = subprocess.Popen(
+                ["bash", "-eo", "pipefail"],
+                cwd=desk.folder,
+                env=variables,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+
+    @property
+    def text(self):
+        return self.output.read_text()
+
+    async def type(self, block, awaited=DONE):
+        """What the block prints, on either output."""
+        before = len(self.text)
+        self.process.stdin.write(f"{self.desk.adapted(block)}\necho '{DONE}'\n".encode())
+        self.process.stdin.flush()
+        await until(lambda: awaited in self.text[before:] or self.process.poll() is not None, 60)
+        assert self.process.poll() is None, self.text
+        return self.text[before:].replace(f"{DONE}\n", "")
+
+    async def leave_running(self, block):
+        """The block's last line is a server, which takes the shell's place."""
+        *before, last = block.splitlines()
+        await self.type("\n".join([*before, f"exec {last}"]), "listening on")
+        return self
+
+    def close(self):
+        if self.process.poll() is None:
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+        with suppress(BrokenPipeError):
+            self.process.stdin.close()
+
+
+class Desk:
+    """A folder, with the sandbox and the proxy each in a terminal of its own."""
+
+    sandbox = None
+
+    def __init__(self, folder):
+        self.folder, self.shells = folder, []
+        self.proxy_address, self.sandbox_address, self.vendor_address = (
+            f"localhost:{free_port()}" for _ in range(3)
+        )
 
     def adapted(self, text):
-        return re.sub("|".join(self.ours), lambda match: self.ours[match[0]], text)
+        ours = {
+            "localhost:8080": self.proxy_address,
+            "localhost:9000": self.sandbox_address,
+            "https://proto.stove.finance": f"http://{self.vendor_address}",
+        }
+        text = re.sub("|".join(ours), lambda match: ours[match[0]], text)
+        assert "https:" not in text
+        return text
 
-    async def type(self, block):
-        block = self.adapted(block)
-        for line in re.findall(r"^export (.*)", block, re.M):
-            self.variables.update(each.split("=", 1) for each in line.split())
-        done = await asyncio.to_thread(
-            subprocess.run,
-            ["bash", "-ec", block],
-            cwd=self.folder,
-            env=environment(**self.variables),
-            capture_output=True,
-            text=True,
-        )
-        assert (done.returncode, "warning" in done.stderr) == (0, False), done
-        return done.stdout
+    async def start_sandbox(self, block, address):
+        if self.sandbox:
+            self.sandbox.close()
+        self.sandbox = await Shell(self).leave_running(f"{block.strip()} --listen {address}")
 
-    async def leave_running(self, block, *options):
-        """The block's last line is a server."""
-        *before, last = block.splitlines()
-        await self.type("\n".join(before))
-        arguments = [*last.split()[1:], *options]
-        process = Process(self.folder, arguments, cwd=self.folder, **self.variables)
-        self.stack.callback(process.kill)
-        return await process.started()
+    async def set_up(self, config, serve):
+        self.proxy = Shell(self)
+        await self.proxy.type(SECRETS)
+        (self.folder / "config.yaml").write_text(self.adapted(config))
+        await self.proxy.leave_running(serve)
+        self.service = Shell(self)
+        await self.service.type(SERVICE)
 
-    async def set_up(self):
-        await self.type(SECRETS)
-        (self.folder / "config.yaml").write_text(self.adapted(CONFIG))
-
-
-class Vendor(Sandbox):
-    is_down = False
-
-    async def serve(self, request):
-        return web.Response(status=504) if self.is_down else await self.handle(request)
+    async def reloaded(self):
+        await until(lambda: "reloaded" in self.proxy.text)
 
 
 @pytest.fixture
-async def vendor(aiohttp_raw_server):
-    api = Vendor(Authority({"sandbox-key": "sandbox-secret"}))
-    api.url = f"http://127.0.0.1:{(await aiohttp_raw_server(api.serve)).port}"
-    return api
+def desk(tmp_path):
+    for program in "curl", "jq", "openssl":
+        require(program)
+    yield (desk := Desk(tmp_path))
+    for shell in desk.shells:
+        shell.close()
 
 
 @pytest.fixture
-def terminal(tmp_path, stack, vendor):
-    require("curl")
-    require("openssl")
-    ours = {name: f"localhost:{free_port()}" for name in ("localhost:8080", "localhost:9000")}
-    ours["https://taker.example.com"] = vendor.url
-    return lambda name: Terminal(tmp_path / name, stack, ours)
-
-
-async def test_from_a_sandbox_to_production(terminal, vendor):
-    first, trial, live = terminal("first"), terminal("trial"), terminal("live")
-    sandbox = await first.leave_running(SANDBOX, "--listen", first.ours["localhost:9000"])
-    await trial.set_up()
-    proxy = await trial.leave_running(SERVE)
-    shown = await trial.type(FILL_TWICE)
-    assert (shown.count('"fills": 1'), "fills: 100 of 50000" in shown) == (2, True)
-    assert (await proxy.call("POST", FILL)).json["error"] == "forbidden"
-    assert (await proxy.stop(), sandbox.errors.count(f"POST {FILL}")) == (0, 1)
-
-    await live.set_up()
-    proxy = await live.leave_running(GO_LIVE)
-    assert {seen.method for seen in vendor.received} == {"GET"}
-    assert '"fills": 1' in await live.type(FILL_TWICE)
-    assert vendor.book.orders["0x1234"].fills == 1
-    assert {record["environment"] for record in await proxy.records(2)} == {"prod"}
-
-
-@pytest.fixture
-async def desk(terminal):
-    """The production setup, running, with one fill behind it."""
-    desk = terminal("desk")
-    await desk.set_up()
-    desk.proxy = await desk.leave_running(GO_LIVE)
-    await desk.type(blocks("docs/runbook.md", "sh")[0])
-    token = (desk.folder / "secrets/order_service_token").read_text().strip()
-
-    def fill(order, key):
-        body = json.dumps({"order_hash": order, "fill_quantity": "100"})
-        return desk.proxy.call("POST", FILL, body, {"X-Proxy-Token": token, "Idempotency-Key": key})
-
-    desk.fill = fill
-    assert (await fill("0x1234", "fill-1")).status == 200
-    await desk.proxy.records(1)
+async def live(desk):
+    """The production setup, with the tutorial's first fill behind it. Port 9000 is dead."""
+    config = CONFIG
+    for old, new in re.findall(r"^-(.*)\n\+(.*)", LIVE_LINES, re.M):
+        assert old in config
+        config = config.replace(old, new)
+    await desk.start_sandbox(SANDBOX, desk.vendor_address)
+    await desk.set_up(config, GO_LIVE)
+    assert "POST" not in desk.sandbox.text
+    await desk.service.type(FILL_TWICE)
     return desk
 
 
-def steps(heading):
-    return blocks("docs/runbook.md", "sh", under=heading)
+def responses(shown):
+    return [json.loads(line) for line in shown.splitlines() if line.startswith("{")]
 
 
-async def test_an_order_is_unknown(desk, vendor):
-    summary, show, ask, forget = steps("An order is unknown")
-    vendor.is_down = True
-    assert (await desk.fill("0x5678", "fill-2")).outcome == "unknown"
-    vendor.is_down = False
-    assert (await desk.fill("0x5678", "fill-2")).outcome == "unknown"
-    await desk.proxy.records(3)
+async def test_tutorial(desk):
+    await desk.start_sandbox(SANDBOX, desk.sandbox_address)
+    await desk.set_up(CONFIG, SERVE)
+    [warning] = re.findall(r"warning.*|fail .*", desk.proxy.text)
+    assert "the state store is new" in warning
 
-    doubts = (await desk.type(summary)).partition("not known")[2]
-    assert ("0x5678" in doubts, "fill-2" in doubts, "0x1234" in doubts) == (True, True, False)
-    assert re.findall(r"Z (\w+) +(\d+)", await desk.type(show)) == [("unknown", "504")] * 2
-    assert re.findall(r"0x\w+", await desk.type(ask)) == ["0x1234"]
-    await desk.type(forget)
-    assert (await desk.fill("0x5678", "fill-2")).json["data"]["fills"] == 1
-    assert "fills: 300 of 50000" in await desk.type("signing-proxy status")
+    lock, original, duplicate = responses(await desk.service.type(FILL_TWICE))
+    assert (lock["code"], original["data"]["status"]) == (0, "partially_filled")
+    assert duplicate == original
 
+    shown = await desk.service.type(FINISH)
+    rest, *records = responses(shown)
+    assert (rest["data"]["status"], [r["fill_quantity"] for r in records]) == (
+        "filled",
+        ["60", "40"],
+    )
+    assert re.findall(r"answered +200 POST \S+/(\w+)", shown) == ["lock", "fill", "fill"]
+    assert "15025 of 50000" in shown
 
-async def test_a_key_has_leaked(desk, vendor):
-    replace, check, review = steps("A key has leaked")
-    vendor.authority.secrets = {"second-key": "second-secret"}
-    assert (await desk.fill("0x5678", "fill-2")).json["code"] == 10010009
-    (desk.folder / "secrets/new_key").write_text("second-key\n")
-    (desk.folder / "secrets/new_secret").write_text("second-secret\n")
-    await desk.type(replace)
-    await desk.proxy.says("reloaded")
-
-    assert (await desk.fill("0x5678", "fill-2")).json["code"] == 0
-    old, _, new = (record["key_id"] for record in await desk.proxy.records(3))
-    shown = await desk.type(check)
-    assert (f"main ({new})" in shown, old in shown) == (True, False)
-    shown = await desk.type(review)
-    assert ("intact" in shown, shown.count(f"POST {FILL}")) == (True, 3)
+    assert responses(await desk.service.type(TOO_MUCH))[1]["error"] == "risk_refused"
+    fill, unlock = responses(await desk.service.type(HALT))
+    assert (fill["error"], unlock["data"]["success"]) == ("halted", True)
+    assert (desk.sandbox.text.count(f"POST {FILL}"), "Missing" in desk.sandbox.text) == (2, False)
+    operators_lock = "curl -sS localhost:8080/api/v1/orders/lock -w '\\n' -d '{}'"
+    assert responses(await desk.service.type(operators_lock))[0]["error"] == "forbidden"
 
 
-async def test_a_bot_runs_wild(desk, vendor):
-    halt, review, lock_out, resume = steps("A bot runs wild")
-    told = []
+async def test_an_order_is_unknown(live):
+    summary, find, compare, forget = blocks(RUNBOOK, "sh", under="An order is unknown")
+    await live.start_sandbox(LOSE, live.vendor_address)
+    lock, *fills = responses(await Shell(live).type(LOSE_A_FILL))
+    assert [each["outcome"] for each in fills] == ["unknown"] * 2
 
-    async def bot():
-        while True:
-            told.append((await desk.fill("0x9abc", f"loop-{len(told)}")).json.get("error"))
-            await asyncio.sleep(0.02)
+    operator = Shell(live)
+    listed = (await operator.type(summary)).partition("not known to their caller: 1\n")[2]
+    for copied in *find.splitlines()[0].split(), forget.split()[-1]:
+        assert copied in listed
+    assert await operator.type(find) == lock["data"]["order_hash"] + "\n"
+    shown = await operator.type(compare)
+    [record] = responses(shown)
+    assert (record["fill_quantity"], shown.count(record["tx_hash"])) == ("10", 1)
+    assert "200 POST /api/v1/orders/lock" in shown
 
-    desk.stack.callback(asyncio.create_task(bot()).cancel)
-    await until(lambda: told)
-    await desk.type(halt)
-    await until(lambda: "halted" in told)
-    fills = vendor.book.orders["0x9abc"].fills
+    assert "warning" not in await operator.type(forget)
+    await live.service.type("fill 10 fill-5")
+    assert len(responses(await operator.type(compare))) == 2  # why the page says "only if"
+    assert "14412 of 50000" in await operator.type("signing-proxy status")
 
-    shown = await desk.type(review)
-    assert "order-service is looping" in shown
-    assert shown.count("order_hash=0x9abc") == fills
-    await desk.type(lock_out)
-    await desk.proxy.says("reloaded")
-    await desk.type(resume)
-    assert (told[-1], vendor.book.orders["0x9abc"].fills) == ("unknown_caller", fills)
-    assert '"fills": 2' in await desk.type(FILL_TWICE.replace("fill-1", "fill-3"))
+
+async def test_an_api_key_has_leaked(live):
+    replace, check, review = blocks(RUNBOOK, "sh", under="An API key has leaked")
+    old = re.search(r"main \(\w+\)", await live.service.type("signing-proxy status"))[0]
+    await live.start_sandbox(REVOKE, live.vendor_address)
+    assert responses(await live.service.type("lock"))[0]["code"] == 10010009
+
+    operator = Shell(live)
+    await operator.type(NEW_KEY + replace)
+    await live.reloaded()
+    shown = await operator.type(check)
+    assert ("ok    key main" in shown, "main (" in shown, old in shown) == (True, True, False)
+
+    _, fill = responses(await live.service.type("lock; fill 1 after-the-leak"))
+    shown = await operator.type(review)
+    assert (shown.startswith("intact"), shown.count(fill["data"]["tx_hash"])) == (True, 2)
+    assert '"environment":"prod"' in (live.folder / "audit.jsonl").read_text()
+
+
+async def test_a_bot_runs_wild(live):
+    halt, review, held, unlock, lock_out, resume = blocks(RUNBOOK, "sh", under="A bot runs wild")
+    bot, operator = Shell(live), Shell(live)
+    assert {each["code"] for each in responses(await bot.type(BOT))} == {0}
+    token = (live.folder / "secrets/order_service_token").read_text().strip()
+    old_fill = f"curl -sS localhost:8080{FILL} -w '\\n' -d '{{}}' -H 'X-Proxy-Token: {token}'"
+
+    assert "1 running proxy confirmed" in await operator.type(halt)
+    assert responses(await bot.type("fill 1 loop-6"))[0]["error"] == "halted"
+    shown = await operator.type(review)
+    assert ("order-service is looping" in shown, shown.count("order.ticker=NVDA")) == (True, 5)
+    tickers = [order["ticker"] for order in responses(await operator.type(held))]
+    assert tickers == ["AAPL", "NVDA", "AMZN"]
+    assert [each["code"] for each in responses(await operator.type(unlock))] == [0] * 3
+    assert await operator.type(held) == ""
+
+    await operator.type(lock_out)
+    await live.reloaded()
+    await operator.type(resume)
+    assert responses(await bot.type(old_fill))[0]["error"] == "unknown_caller"
+    assert responses(await live.service.type("lock; fill 1 after-the-halt"))[1]["code"] == 0
