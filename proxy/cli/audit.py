@@ -216,6 +216,7 @@ def _details(record: LogRecord) -> Iterator[tuple[str, object]]:
     yield "outcome", f"{record['outcome']}: {_what_happened(record)}"
     yield "message", record.get("message")
     yield "fields", fields_text(record)
+    yield "response's code", str(record.get("answer_code", ""))
     yield "idempotency key", record.get("idempotency_key")
     yield "request ID", record.get("request_id")
     yield "upstream's ID", record.get("upstream_request_id")

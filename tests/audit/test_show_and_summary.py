@@ -83,7 +83,7 @@ def test_what_never_left_and_an_abandoned_read_are_not_listed(log_of):
 
 async def test_order_answered_after_its_caller_left_is_listed(start, upstream):
     proxy = await start({"audit": {"answer_fields": "id"}})
-    upstream.script = [held := Held(response(200, {"id": 42}))]
+    upstream.script = [held := Held(response(200, {"id": 42, "code": 0}))]
     _, writer = await proxy.connect()
     writer.write(request("POST", FILL, b"{}"))
     await until(lambda: upstream.requests)
@@ -94,3 +94,4 @@ async def test_order_answered_after_its_caller_left_is_listed(start, upstream):
     assert (await proxy.record())["outcome"] == "answered"
     shown = run("audit", "summary", proxy.log).stdout
     assert re.search(r"responded with 200 after the caller had left\n +fields +id=42", shown)
+    assert "response's code  0" in shown

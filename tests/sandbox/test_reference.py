@@ -141,6 +141,17 @@ async def test_stream_refuses(listen, query, key, status):
     assert refusal.value.status == status
 
 
+async def test_sandbox_stops_cleanly_with_a_stream_open(launch, stack):
+    sandbox = await launch("sandbox", "--listen", "127.0.0.1:0")
+    session = await stack.enter_async_context(aiohttp.ClientSession())
+    url, headers = (
+        f"ws://127.0.0.1:{sandbox.port}/ws/taker/v1",
+        {"Authorization": "Bearer sandbox-key"},
+    )
+    assert await (await session.ws_connect(url, headers=headers)).receive_json()
+    assert (await sandbox.stop(), "warning" in sandbox.errors) == (0, False)
+
+
 async def test_lose_every_carries_out_the_fill_and_drops_its_response(launch, start):
     options = f"--listen 127.0.0.1:0 --api-key {KEY} --api-secret {SECRET} --lose-every 2"
     sandbox = await launch("sandbox", *options.split())
