@@ -5,13 +5,14 @@ import inspect
 import shutil
 import sys
 
-from bench import neighbours, orders, targets
+from bench import entrances, neighbours, orders, targets
 from bench.compare import compare
 from bench.round_trip import round_trip
 
 ALL = [round_trip, compare, targets.connections, targets.warm, targets.soak, targets.slow_reader]
 ALL += [targets.bodies, targets.verify, targets.start, neighbours.stall, neighbours.buffers]
 ALL += [orders.state, orders.keys, orders.faults, orders.resends]
+ALL += [entrances.risk, entrances.tunnel, entrances.sockets, orders.all_entrances]
 BY_NAME = {benchmark.__name__: benchmark for benchmark in ALL}
 
 if not set(sys.argv[1:]) <= set(BY_NAME):

@@ -15,7 +15,10 @@ PROXIES = {
     "textbook proxy on uvloop": rig.textbook("--uvloop"),
     CADDY: rig.caddy,
     "nginx with njs": rig.nginx("njs.conf"),
+    "least possible Python signer": rig.floor(),
 }
+if rig.BASELINE:
+    PROXIES["baseline"] = rig.baseline(rig.ours())
 
 
 def compare():
@@ -29,7 +32,7 @@ def compare():
         ratio = rig.against(rounds, results[TEXTBOOK])
         print(f"| {name} | {rate:,.0f} ({spread}) | {ratio:.2f} ", end="")
         print(f"| {p50:.2f} | {p99:.2f} | {rounds[-1].peak:.0f} |")
-    draw({name: rig.typical(rounds).rate for name, rounds in results.items()})
+    draw({name: rig.typical(each).rate for name, each in results.items() if name != "baseline"})
 
 
 def check_signatures():

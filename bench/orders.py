@@ -5,11 +5,13 @@ from pathlib import Path
 from statistics import median
 
 from bench import rig
+from tests.support import entrances
 from tests.support.faults import FaultRun, assert_sound
 from tests.support.programs import Redis
 
 WITH_STATE = rig.configured({"state": "state.db"}, idempotency={}, guards=[rig.GUARD])
 FILLS = 100_000
+ORDERS = {"SQLite": 850_000, "two replicas with Redis": 150_000}
 
 
 def state():
@@ -59,3 +61,16 @@ async def resends():
             await _fault_run("two replicas with Redis", state=redis.url, replicas=2)
         finally:
             redis.stop()
+
+
+async def all_entrances():
+    for title, orders in ORDERS.items():
+        with tempfile.TemporaryDirectory() as name:
+            redis = await Redis(Path(name)).start()
+            place = (f"{name}/state.db", 1) if title == "SQLite" else (redis.url, 2)
+            try:
+                report = await entrances.EntranceRun(Path(name), orders, *place).run()
+            finally:
+                redis.stop()
+        print(f"## {title}", *(f"{k}: {v}" for k, v in report.items()), sep="\n", flush=True)
+        entrances.assert_sound(report)

@@ -25,6 +25,7 @@ PEERS = Path(__file__).parent / "peers"
 PROXY_CORE, LOAD_CORE = map(str, sorted(os.sched_getaffinity(0))[:2])
 KEY, SECRET = "sandbox-key", "sandbox-secret"
 BODY = json.dumps({"order_hash": "0x" + "ab" * 30, "fill_quantity": "100"}, separators=(",", ":"))
+BASELINE = os.environ.get("BASELINE")  # another checkout, to be measured beside this one
 GUARD = {
     "name": "fills",
     "match": "POST /**",
@@ -32,7 +33,8 @@ GUARD = {
     "budget": {"sum": "fill_quantity", "max": 10**12, "per": "24h"},
 }
 
-compileall.compile_dir(ROOT / "proxy", quiet=1)  # as an install does
+for checkout in filter(None, [ROOT, BASELINE]):
+    compileall.compile_dir(Path(checkout, "proxy"), quiet=1)  # as an install does
 
 
 class Server:
@@ -77,7 +79,10 @@ def _answers(port):
     try:
         with socket.create_connection(("127.0.0.1", port), 5) as sock:
             sock.sendall(b"GET /_proxy/ready HTTP/1.1\r\nHost: localhost\r\n\r\n")
-            return bool(sock.recv(1))
+            sock.recv(1)
+            return True
+    except ConnectionResetError:  # it speaks TLS
+        return True
     except OSError:
         return False
 
@@ -169,6 +174,29 @@ def textbook(*options):
         return [sys.executable, script, port, f"http://127.0.0.1:{upstream}", *options], {}
 
     return build
+
+
+def floor(url=None, ca=""):
+    def build(folder, port, upstream):
+        return [
+            sys.executable,
+            PEERS / "floor.py",
+            port,
+            url or f"http://127.0.0.1:{upstream}",
+            ca,
+        ], {}
+
+    return build
+
+
+def baseline(build):
+    """The same, by the checkout that the variable BASELINE names."""
+
+    def build_there(*arguments):
+        command, variables = build(*arguments)
+        return command, variables | {"PYTHONPATH": BASELINE}
+
+    return build_there
 
 
 def _filled_in(name, folder, port, upstream, **more):

@@ -16,7 +16,7 @@ from statistics import median, quantiles
 from bench import rig
 from tests.support.proxies import FILL
 
-ORDERS, PAUSE = 150, 0.05  # the clients take turns, so each pauses for five times as long
+ORDERS, PAUSE = 150, 0.05  # the clients take turns, so each pauses for several times as long
 KEPT = "a client that keeps its connection"
 
 
@@ -57,7 +57,10 @@ def round_trip(ours=rig.configured):
                 ours({"state": "state.db"}, **settings, guards=[rig.GUARD])
             ),
             "a plain client through nginx, not signing": start(rig.nginx("plain.conf"), link),
+            "a plain client through the least Python signer": start(rig.floor(settings["url"], ca)),
         }
+        if rig.BASELINE:
+            proxies["a plain client through the baseline"] = start(rig.baseline(ours(**settings)))
         kept = {KEPT: http.client.HTTPSConnection("127.0.0.1", link, context=trust)}
         kept |= {
             name: http.client.HTTPConnection("127.0.0.1", port) for name, port in proxies.items()

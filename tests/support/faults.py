@@ -103,13 +103,13 @@ class Replica:
         await self.start()
 
     async def fill(self, order, prefix):
-        """The outcome as the caller learns it; "lost" where it cannot know."""
+        """The outcome as the caller learns it; "down" or "lost" where no proxy tells it."""
         await self.is_up.wait()
         body = json.dumps({"order_hash": order, "fill_quantity": "0.1"})
         try:
             answer = await self.proxy.call("POST", prefix + FILL, body, {"Idempotency-Key": order})
         except ConnectionRefusedError:
-            return "not_sent", False
+            return "down", False
         except (asyncio.IncompleteReadError, ConnectionError):
             return "lost", False
         return answer.outcome, answer.status == 200 and answer.json["code"] == 0
@@ -126,7 +126,7 @@ class FaultRun:
         self.folder, self.fills, self.state, self.events_every = folder, fills, state, events_every
         self.replicas = [Replica(folder / f"replica-{n}", to_file) for n in range(replicas)]
         self.budget = fills * 4 // 5 // 2  # in fills, for each of the two upstreams
-        self.told, self.happened = {}, Counter()
+        self.told, self.happened, self.misled = {}, Counter(), 0
 
     async def run(self):
         """What happened, and a count for each way in which a promise could be broken."""
@@ -174,7 +174,9 @@ class FaultRun:
             told = self.told[order := f"fill-{number}"] = []
             for attempt in range(1 + RESENDS if self.state else 1):
                 replica = self.replicas[(number // 2 + attempt) % len(self.replicas)]
+                had_left = order in self.upstream.ledger
                 outcome, is_done = await replica.fill(order, "/gateway" * (number % 2))
+                self.misled += outcome == "not_sent" and had_left
                 told.append(outcome)
                 if is_done:
                     break
@@ -219,9 +221,8 @@ class FaultRun:
         spent = Counter(int(order[5:]) % 2 for order in ledger.elements())
         violations = {
             "carried out twice": sum(count > 1 for count in ledger.values()),
-            "carried out, told only not_sent": sum(
-                set(told[one]) == {"not_sent"} for one in ledger
-            ),
+            "told not_sent, though carried out": self.misled
+            + sum(set(told[one]) <= {"not_sent", "down"} for one in ledger),
             "seen by the upstream, without a record": len(self.upstream.seen - ahead),
             "logs that fail verify or summary": sum(
                 bool(run("audit", "verify", each.log).returncode or summary.returncode)
