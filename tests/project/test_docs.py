@@ -108,7 +108,7 @@ def test_every_setting_and_variable_is_documented():
 def test_every_error_outcome_metric_and_command_is_documented():
     table = (ROOT / "docs/troubleshooting.md").read_text()
     assert [e.slug for e in Error if f"| {e.status} | `{e.slug}` |" not in table] == []
-    assert set(Outcome) <= quoted_words("reliability.md")
+    assert set(Outcome) <= quoted_words("calling.md")
     names = {metrics.PREFIX + name for name in (*metrics.FAMILIES, metrics.DURATION)}
     assert names == {word for word in quoted_words("audit.md") if word.startswith(metrics.PREFIX)}
     assert set(re.findall(r"signing_proxy_\w+", (ROOT / "config/alerts.yaml").read_text())) <= names
