@@ -2,7 +2,7 @@
 
 callers, browser   who is calling
 target, rules      what they may ask
-purpose            what a request would do
+request_class      what a request would do
 guards             an order's fields against limits
-idempotency        which requests are the same one
+idempotency        which requests are duplicates
 """

@@ -5,5 +5,5 @@ log               queues records, and knows whether they get written
 sink, ending      the file or standard output, and where an earlier run left it
 chain             seals and opens lines
 metrics           fed from the same record
-reading/          reads a log back
+reader/           reads a log back
 """

@@ -34,8 +34,8 @@ class Family(NamedTuple):
 FAMILIES = {
     "requests_total": Family("upstream caller key outcome", "Requests, refused ones too"),
     "errors_total": Family("upstream error", "The proxy's own errors"),
-    "responses_total": Family("upstream status", "The upstream's answers that were relayed"),
-    "in_doubt_total": Family("upstream", "Requests that change state and have no whole answer"),
+    "responses_total": Family("upstream status", "The upstream's responses that were relayed"),
+    "in_doubt_total": Family("upstream", "Requests that change state and have no whole response"),
     "replays_total": Family("upstream", "Repeats that did not reach the upstream"),
     "retries_total": Family("upstream", "Attempts after the first"),
     "auth_failures_total": Family("upstream key code", "Attempts with authentication refused"),
@@ -135,7 +135,7 @@ class Metrics:
     def _histogram(self) -> "Metric":
         from prometheus_client.core import HistogramMetricFamily
 
-        meaning = "From a request's head to the end of its answer"
+        meaning = "From a request's head to the end of its response"
         family = HistogramMetricFamily(PREFIX + DURATION, meaning, labels=["upstream"])
         for upstream, counts in self._buckets.items():
             buckets = zip([*map(str, _BUCKETS), "+Inf"], accumulate(counts), strict=True)

@@ -21,7 +21,7 @@ class NoAnswer(Exception):
 
 
 def ask(sources: Sources, route: str, expected: str, failing: str) -> dict[str, Any]:
-    """The answer, which has the field `expected`. Else the command ends, saying `failing`."""
+    """The response, which has the field `expected`. Else the command ends, saying `failing`."""
     listening = load(sources, Listening)
     address = (listening.admin_listen or listening.listen)[0]
     try:
@@ -34,14 +34,14 @@ def ask_at(address: Address, route: str, expected: str) -> dict[str, Any]:
     try:
         with _connect(address) as sock:
             sock.sendall(b"GET /_proxy/%b HTTP/1.1\r\nHost: localhost\r\n\r\n" % route.encode())
-            answer = http.client.HTTPResponse(sock)
-            answer.begin()
-            document = json.loads(answer.read(2**22))
+            response = http.client.HTTPResponse(sock)
+            response.begin()
+            document = json.loads(response.read(2**22))
     except OSError as error:
         document = {"message": error.strerror or "no answer"}
     except (http.client.HTTPException, ValueError):
         document = None
-    if isinstance(document, dict) and expected in document and answer.status == 200:
+    if isinstance(document, dict) and expected in document and response.status == 200:
         return document
     said = document.get("message") if isinstance(document, dict) else None
     raise NoAnswer(said or "something else is listening there")

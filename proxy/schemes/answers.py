@@ -1,4 +1,4 @@
-"""The part of a scheme that says what the vendor's answers mean, and what it can be asked."""
+"""The part of a scheme that says what the vendor's responses mean, and what it can be asked."""
 
 import json
 import re
@@ -42,7 +42,7 @@ Status = Annotated[int, Field(ge=200, le=599)]
 
 
 class Signal(Section):
-    """One way in which an answer says something."""
+    """One way in which a response says something."""
 
     field: Annotated[tuple[JsonField, ...], one_or_more] = ()
     equals: Texts = ()
@@ -79,7 +79,7 @@ class Limit(Signal):
     per: Texts = ()  # fields of the request that narrow the scope
     header: HeaderName | None = None
     unit: Literal["s", "ms", "unix"] | None = None
-    wait: Duration = 0.0  # where the answer does not say
+    wait: Duration = 0.0  # where the response does not say
     after: int = Field(default=1, ge=1)  # this many in a row
     partly: bool = False  # a part of the request may have been carried out all the same
 

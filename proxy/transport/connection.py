@@ -1,7 +1,7 @@
 """One connection to an upstream.
 
 `ClientSession` would resend, follow redirects, keep cookies and requote. So aiohttp only parses
-answers, and we write each request's bytes ourselves.
+responses, and we write each request's bytes ourselves.
 """
 
 import asyncio
@@ -24,7 +24,7 @@ class Connection(BaseProtocol):
         self.opened_at = self.used_at = time.monotonic()
         self.outbox = Outbox()  # its pool's, once it has one
         self.on_close: Callable[[], None] | None = None
-        self._answers = ResponseParser(self)
+        self._responses = ResponseParser(self)
         self._has_sent = False
         self._unsent: memoryview | None = None
         self._head: asyncio.Future[Message] | None = None  # while it is awaited
@@ -34,13 +34,13 @@ class Connection(BaseProtocol):
 
     @property
     def is_usable(self) -> bool:
-        """Open, with no stray bytes that would be taken for the next answer, and none unsent."""
+        """Open, with no stray bytes that would be taken for the next response, and none unsent."""
         transport = self.transport
         if (
             transport is None
             or transport.is_closing()
             or self._unsent
-            or not self._answers.is_in_step
+            or not self._responses.is_in_step
         ):
             return False
         # On a new connection, what is unsent is only the end of the TLS handshake.
@@ -49,8 +49,8 @@ class Connection(BaseProtocol):
     def send(
         self, method: str, head: bytes, body: bytes, patience: float
     ) -> asyncio.Future[Message]:
-        """Gives the final answer's head. One deadline covers any 1xx before it."""
-        self._answers.expect(has_body=method != "HEAD")
+        """Gives the final response's head. One deadline covers any 1xx before it."""
+        self._responses.expect(has_body=method != "HEAD")
         self._has_sent, self._head = True, self._loop.create_future()
         assert self.transport is not None
         if len(body) <= _PIECE:
@@ -107,7 +107,7 @@ class Connection(BaseProtocol):
             self._tunnel.feed_data(data)
             return
         try:
-            message = self._answers.feed(data)
+            message = self._responses.feed(data)
         except HttpProcessingError as error:
             self._break(error)
             return
@@ -117,13 +117,13 @@ class Connection(BaseProtocol):
             self._head = None
             if message[0].code == 101:
                 self._tunnel = PassThrough(self)
-                self._tunnel.feed_data(self._answers.after_upgrade)
+                self._tunnel.feed_data(self._responses.after_upgrade)
 
     def connection_lost(self, exc: BaseException | None) -> None:
         if self._tunnel:
             self._tunnel.feed_eof()
         elif exc is None:  # a reset is not the end of a body that has no length
-            self._answers.feed_eof()
+            self._responses.feed_eof()
         super().connection_lost(exc)
         self._break(exc if isinstance(exc, OSError) else ConnectionResetError())
         self._reading_paused = False
@@ -141,7 +141,7 @@ class Connection(BaseProtocol):
         if self._head and not self._head.done():
             self._head.set_exception(error)
         self._head = None
-        self._answers.abandon()
+        self._responses.abandon()
         self.close()
 
     def _wake_at(self, deadline: float) -> None:

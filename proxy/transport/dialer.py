@@ -63,9 +63,9 @@ async def _dial(endpoint: Endpoint) -> Connection:
         return connection
     try:
         head = connect_head(endpoint)
-        answer, _ = await connection.send("HEAD", head, b"", endpoint.timeouts.connect)
-        if answer.code != 200:
-            raise _TunnelRefused(f"the via proxy answered {answer.code}")
+        response, _ = await connection.send("HEAD", head, b"", endpoint.timeouts.connect)
+        if response.code != 200:
+            raise _TunnelRefused(f"the via proxy answered {response.code}")
         name, connection = tls["server_hostname"], Connection()
         secured = await loop.start_tls(transport, connection, tls["ssl"], server_hostname=name)
     except BaseException:

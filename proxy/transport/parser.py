@@ -1,6 +1,6 @@
-"""aiohttp's parser, held to one answer for each request.
+"""aiohttp's parser, held to one response for each request.
 
-A whole answer counts even with stray bytes after it; only its connection is then out of step.
+A whole response counts even with stray bytes after it; only its connection is then out of step.
 """
 
 import asyncio
@@ -30,7 +30,7 @@ class ResponseParser:
         self._heads: bytes | None = None  # all that has come, until the final head is whole
         self._interim = 0  # how many of them were 1xx
         self._body: StreamReader | None = None
-        self._left: int | None = None  # bytes still to come, if the answer has a length
+        self._left: int | None = None  # bytes still to come, if the response has a length
 
     def expect(self, has_body: bool) -> None:
         self._heads, self._interim, self._body = b"", 0, None
@@ -39,7 +39,7 @@ class ResponseParser:
             self._parser = self._new_parser(READ_BUFFER)
 
     def feed(self, data: bytes) -> Message | None:
-        """The final head, at the moment that it is whole. Raises on what is no answer."""
+        """The final head, at the moment that it is whole. Raises on what is no response."""
         if self._heads is not None:
             return self._feed_head(self._heads + data, data)
         if self._body is None or self._body.is_eof():
@@ -79,7 +79,7 @@ class ResponseParser:
         return None
 
     def _size_of(self, head: RawResponseMessage, heads: bytes) -> int | None:
-        """Of the whole answer, its heads included."""
+        """Of the whole response, its heads included."""
         length = head.headers.get("Content-Length", "")
         if not self._has_body or head.code in (204, 304):
             length = "0"
@@ -91,7 +91,7 @@ class ResponseParser:
         return end + int(length)
 
     def _count(self, data: bytes) -> None:
-        """The parser passes over some stray bytes in silence, so the answer's end is checked."""
+        """The parser passes over some stray bytes in silence, so the response's end is checked."""
         if self._left is not None:
             self._left -= len(data)
             self.is_in_step &= self._left >= 0
@@ -99,7 +99,7 @@ class ResponseParser:
             self.is_in_step &= b"0\r\n\r\n".endswith(data[-5:])
 
     def _before_stray_bytes(self, received: bytes) -> Sequence[Message]:
-        """The whole answers that stand before the parser's complaint, which loses them."""
+        """The whole responses that stand before the parser's complaint, which loses them."""
 
         def parse(size: int) -> Sequence[Message] | None:
             try:

@@ -64,7 +64,7 @@ class Pool:
         self._busy -= 1
         self._places.release()
 
-    def heed_keep_alive(self, header: str) -> None:
+    def obey_keep_alive(self, header: str) -> None:
         """An order sent just as the upstream closes would be `unknown`, so we close first."""
         if match := re.search(r"timeout *= *\"?([0-9]{1,9})", header, re.IGNORECASE):
             seconds = int(match[1])
@@ -74,7 +74,7 @@ class Pool:
                 self._changed.set()
 
     def keep_warm(self) -> None:
-        self._keeper = self._keeper or asyncio.create_task(self._tend())
+        self._keeper = self._keeper or asyncio.create_task(self._keep_warm())
 
     def retire(self) -> None:
         """Requests that still hold this pool can use it, but it keeps nothing."""
@@ -118,7 +118,7 @@ class Pool:
         connection.on_close, connection.outbox = self._changed.set, self._outbox
         return connection
 
-    async def _tend(self) -> None:
+    async def _keep_warm(self) -> None:
         failures, opened_at = 0, 0.0
         while True:
             self._changed.clear()

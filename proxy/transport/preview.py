@@ -1,7 +1,7 @@
-"""Looks into an answer for the small body that a vendor's error would be.
+"""Looks into a response for the small body that a vendor's error would be.
 
-It stops at the first sign that the answer is something else, so a stream is not held up. An
-error that it misses is relayed like any answer, and leads to no further attempt.
+It stops at the first sign that the response is something else, so a stream is not held up. An
+error that it misses is relayed like any response, and leads to no further attempt.
 """
 
 import asyncio
@@ -24,38 +24,38 @@ PATIENCE_WITH_ERRORS = 2.0
 _STREAMS = "event-stream", "ndjson", "jsonl", "json-seq", "stream+json", "octet-stream"
 
 
-async def small_body(answer: Response, of_any_kind: bool = False) -> bytes:
+async def small_body(response: Response, of_any_kind: bool = False) -> bytes:
     """Inflated, as far as it can be had quickly. Under a good status only JSON is waited for."""
-    answer.take_arrived()
-    if not answer.is_complete and _may_be_small(answer):
-        is_error = answer.status >= 400
+    response.take_arrived()
+    if not response.is_complete and _may_be_small(response):
+        is_error = response.status >= 400
         deadline = asyncio.get_running_loop().time() + (
             PATIENCE_WITH_ERRORS if is_error else PATIENCE
         )
-        while (text := _inflated(answer)) is not None and (
+        while (text := _inflated(response)) is not None and (
             is_error or of_any_kind or _is_part_of_an_object(text)
         ):
-            if not await answer.read_ahead(deadline):
+            if not await response.read_ahead(deadline):
                 break
-    return _inflated(answer) or b""
+    return _inflated(response) or b""
 
 
-async def read_whole(answer: Response, limit: int = 1024 * 1024) -> bool:
-    """Reads a small answer whole, which frees its connection. False if it is large or slow."""
+async def read_whole(response: Response, limit: int = 1024 * 1024) -> bool:
+    """Reads a small response whole, which frees its connection. False if it is large or slow."""
     deadline = asyncio.get_running_loop().time() + PATIENCE_WITH_ERRORS
-    while len(answer.start) <= limit and await answer.read_ahead(deadline):
+    while len(response.start) <= limit and await response.read_ahead(deadline):
         pass
-    return answer.is_complete or answer.broke
+    return response.is_complete or response.broke
 
 
-async def whole_document(answer: Response, limit: int = LIMIT) -> object:
+async def whole_document(response: Response, limit: int = LIMIT) -> object:
     """Its JSON, or None. Only a body that is not compressed may be larger than `LIMIT`."""
     try:
-        await read_whole(answer, limit)
-        is_plain = "Content-Encoding" not in answer.headers and len(answer.start) <= limit
-        return parse_json(answer.start if is_plain else _inflated(answer) or b"")
+        await read_whole(response, limit)
+        is_plain = "Content-Encoding" not in response.headers and len(response.start) <= limit
+        return parse_json(response.start if is_plain else _inflated(response) or b"")
     finally:
-        answer.close()
+        response.close()
 
 
 def parse_json(text: bytes) -> object:
@@ -65,20 +65,20 @@ def parse_json(text: bytes) -> object:
         return None
 
 
-def _may_be_small(answer: Response) -> bool:
-    kind = answer.headers.get("Content-Type", "").lower()
-    is_stream = answer.status == 101 or any(stream in kind for stream in _STREAMS)
-    return (answer.length or 0) <= LIMIT and not is_stream
+def _may_be_small(response: Response) -> bool:
+    kind = response.headers.get("Content-Type", "").lower()
+    is_stream = response.status == 101 or any(stream in kind for stream in _STREAMS)
+    return (response.length or 0) <= LIMIT and not is_stream
 
 
 def _is_part_of_an_object(text: bytes) -> bool:
     return text.lstrip()[:1] in (b"", b"{") and b"}\n{" not in text and parse_json(text) is None
 
 
-def _inflated(answer: Response) -> bytes | None:
+def _inflated(response: Response) -> bytes | None:
     """None where the body is too large or cannot be decoded."""
-    data: bytes | None = answer.start
-    if data and len(data) <= LIMIT and (encoding := answer.headers.get("Content-Encoding")):
+    data: bytes | None = response.start
+    if data and len(data) <= LIMIT and (encoding := response.headers.get("Content-Encoding")):
         data = _inflate(data, encoding.lower())
     return data if data is not None and len(data) <= LIMIT else None
 

@@ -1,4 +1,4 @@
-"""Writes an answer to a caller.
+"""Writes a response to a caller.
 
 aiohttp's responses would add Server and Content-Type, and drop a header's bytes that are not
 UTF-8. So the bytes are written here.
@@ -102,7 +102,7 @@ class Reply:
                 self.abort()
 
     def abort(self) -> None:
-        """So that what was written cannot be taken for a whole answer."""
+        """So that what was written cannot be taken for a whole response."""
         transport = self._connection.transport
         self.keep_alive, self.is_aborted = False, True
         if transport is None or transport.is_closing():
@@ -115,7 +115,7 @@ class Reply:
         transport.abort()
 
     def send(self, status: int, content_type: str, body: bytes, *extra: tuple[str, str]) -> None:
-        """A whole answer of the proxy's own."""
+        """A whole response of the proxy's own."""
         # Otherwise the rest of an unread body would be waited for, or taken for a request.
         self.keep_alive &= self._request.content.is_eof()
         own = {"Date": formatdate(usegmt=True), "Content-Type": content_type} | dict(extra)

@@ -1,4 +1,4 @@
-"""An upstream's answer: its head, and a body that is read piece by piece."""
+"""An upstream's response: its head, and a body that is read piece by piece."""
 
 import asyncio
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ class Response:
         self._connection: Connection | None = connection
         self._pool = pool
         if hint := self.headers.get("Keep-Alive"):
-            pool.heed_keep_alive(hint)
+            pool.obey_keep_alive(hint)
 
     @property
     def length(self) -> int | None:
@@ -117,7 +117,7 @@ class WholeResponse(Response):
 async def receive(
     head: asyncio.Future[Message], connection: Connection, pool: Pool, patience: float
 ) -> Response:
-    """The answer to what was just sent. Whatever happens, the connection is accounted for."""
+    """The response to what was just sent. Whatever happens, the connection is accounted for."""
     try:
         return Response(*await head, connection, pool)
     except BaseException as error:
