@@ -73,7 +73,7 @@ def prepare(
         with _locked(folder):
             certificate = read(folder)
             reason = why_replace(certificate, hosts) if certificate else None
-            if not certificate and (folder / CA).exists():
+            if not certificate and any((folder / name).exists() for name in (CA, BUNDLE, SERVER)):
                 reason = "its files were incomplete"
             if reason or not certificate:
                 _make(folder, sorted(set(map(name_of, hosts))))
@@ -176,7 +176,12 @@ def _constraints(names: list[str]) -> x509.NameConstraints:
 
 def _public_roots() -> bytes:
     """The system's. Most CA variables replace a client's own roots, so the bundle has these."""
-    roots = ssl.create_default_context().get_ca_certs(binary_form=True)
+    system, folder = ssl.create_default_context(), ssl.get_default_verify_paths().capath
+    if folder and not system.get_ca_certs():  # OpenSSL reads a folder of roots only on demand
+        for path in Path(folder).glob("*.[0-9]"):
+            with suppress(OSError):
+                system.load_verify_locations(path)
+    roots = system.get_ca_certs(binary_form=True)
     others = (ssl.DER_cert_to_PEM_cert(each) for each in roots if _OURS.encode() not in each)
     return "".join(others).encode()
 

@@ -23,6 +23,10 @@ from proxy.transport.server import Tunnel, accept_tunnel
 
 _HANDSHAKE_TIME = 10.0
 _AUTHORITY = re.compile(r"[\w.:\[\]-]{1,260}", re.ASCII)
+_NO_CALLER = (
+    "no caller matches this address and token; give the token as the password in the proxy's URL, "
+    "and see callers in the config"
+)
 _TRUSTED_BY = {  # by a word in the CONNECT's User-Agent
     "curl": "CURL_CA_BUNDLE",
     "aiohttp": "SSL_CERT_FILE",
@@ -111,7 +115,10 @@ class Tunnels:
         if not _AUTHORITY.fullmatch(request.raw_path):
             raise Failure(Error.BAD_REQUEST, "a CONNECT should name a host and a port")
         context.record.host = host = content.foreign_text(_normalised(request.raw_path))
-        context.record.caller, caller = context.snapshot.identify(client)
+        try:
+            context.record.caller, caller = context.snapshot.identify(client)
+        except Failure as failure:
+            raise Failure(failure.error, _NO_CALLER) from None
         _route_at(host, caller, context.snapshot)
         if self._pipeline.is_stopping:
             raise Failure(Error.SHUTTING_DOWN, "the proxy is shutting down")
@@ -127,16 +134,18 @@ class Tunnels:
         variable = next((v for word, v in _TRUSTED_BY.items() if word in agent), _TRUSTED_BY_OTHERS)
         advice = f"it may not trust {self.bundle_file}; it probably needs {variable}"
         unused = f"the caller left its tunnel to {host} without a request; {advice}"
-        tunnel = Tunnel(host, token, partial(self._warn, context.record.peer, unused))
+        silent, warn = (
+            f"the tunnel to {host} stayed silent",
+            partial(self._warn, context.record.peer),
+        )
+        tunnel = Tunnel(host, token, partial(warn, unused), partial(warn, silent))
         patience = min(context.snapshot.config.limits.request_timeout, _HANDSHAKE_TIME)
         began = time.monotonic()
         try:
             await accept_tunnel(request, tunnel, self._contexts[self._name_of(host)], patience)
         except OSError as error:
             if time.monotonic() - began >= 0.9 * patience:
-                raise Failure(
-                    Error.REQUEST_TIMEOUT, f"the tunnel to {host} stayed silent"
-                ) from None
+                raise Failure(Error.REQUEST_TIMEOUT, silent) from None
             reason = getattr(error, "reason", None) or ""
             if reason == "CALLBACK_FAILED":
                 message = f"the TLS name differs from the CONNECT's host, {host}"

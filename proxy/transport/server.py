@@ -61,6 +61,7 @@ class Tunnel(NamedTuple):
     host: str
     token: str | None
     on_unused: Callable[[], None]  # the caller finished the TLS handshake, and then left
+    on_silence: Callable[[], None]  # or it stayed, and sent nothing
 
 
 async def accept_tunnel(
@@ -269,6 +270,9 @@ class CallerConnection(RequestHandler):
             self._messages.append((_ErrInfo(408, TimeoutError(), ""), EMPTY_PAYLOAD))
             self._waiter.set_result(None)
         else:
+            if self.tunnel and not self._heard:
+                self._heard = True  # so that the close is not taken for the caller's
+                self.tunnel.on_silence()
             self.force_close()
 
 
