@@ -261,13 +261,13 @@ async def test_route_gets_what_it_needs_and_no_dummy(venue, upstream, line, has_
 
 
 @pytest.mark.parametrize("target", ["/ws/btcusdt@trade", "/stream?streams=a/b", "/ws-api/v3"])
-async def test_binance_handshake_gets_no_credentials(venue, upstream, target):
+async def test_binance_handshake_gets_no_timestamp_or_signature(venue, upstream, target):
     upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
     upgrade["Sec-WebSocket-Key"] = "A" * 22 + "=="
     await (await venue("binance")).call("GET", target, b"", upgrade)
     [seen] = upstream.requests
     assert (seen.target, seen.header("upgrade")) == (target, "websocket")
-    assert seen.header("x-mbx-apikey") is None
+    assert (seen.header("x-mbx-apikey") is None) == (target == "/ws-api/v3")
 
 
 @pytest.mark.parametrize("preset", ["taker", "binance", "okx", "kraken", "coinbase", "bearer"])

@@ -220,7 +220,7 @@ def test_deribit_counts_the_stricter_of_path_and_body(path, method, expected):
 @pytest.mark.parametrize(
     ("preset", "paths"),
     [
-        ("binance", "/ws /ws/listen-key /stream /public/ws/0 /market/stream /private/ws /pm/ws/k"),
+        ("binance", "/public/ws/0 /market/stream /private/ws /pm/ws/k"),
         ("binance", "/ws-api/v3 /ws-fapi/v1 /ws-dapi/v1"),
         ("bitget", "/v2/ws/public /v3/ws/private"),
         ("bybit", "/v5/public/linear /v5/private /v5/trade /v5/market/instruments-info"),

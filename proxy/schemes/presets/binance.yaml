@@ -23,9 +23,10 @@ routes:
     - GET /papi/v1/ping
     - GET /sapi/v1/system/status
     # WebSocket handshakes. A stream of fills has its listen key in the path or the query.
-    - GET /{ws,stream,public,market,private,pm,pm-classic,eoptions}/**
+    - GET /{public,market,private,pm,pm-classic,eoptions}/**
     - GET /{ws-api/v3,ws-fapi/v1,ws-dapi/v1}
   key_only:
+    - GET /{ws,stream}/**  # the SBE streams want the API key
     - GET /api/v3/historicalBlockTrades
     - GET /{fapi,dapi}/v1/historicalTrades
     - GET /futures/data/*
