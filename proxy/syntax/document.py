@@ -34,6 +34,12 @@ def parse(text: str, name: str, places: dict[Trail, str]) -> dict[str, Tree]:
         raise ConfigError(f"{name}: a \\U escape in double quotes names no character") from None
 
 
+def parse_shipped(text: str, name: str) -> dict[str, Tree]:
+    """For a preset. libyaml is ten times as fast, but its errors say less."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return _Builder(yaml.parse(text, loader), name, {}).document()
+
+
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
     unclosed = "quoted scalar" in (error.context or "") or "simple key" in (error.context or "")
     mark = error.context_mark if unclosed else error.problem_mark

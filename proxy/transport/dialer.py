@@ -5,10 +5,10 @@ import errno
 import os
 import socket
 import ssl
+from functools import cache
 from typing import Any
 
 import aiohappyeyeballs
-from aiohttp.connector import _SSL_CONTEXT_VERIFIED as SYSTEM_TRUST
 from yarl import URL
 
 from proxy.config.endpoint import Endpoint
@@ -80,7 +80,14 @@ def _tls(endpoint: Endpoint, url: URL, name: str | None) -> dict[str, Any]:
         return {}
     context = endpoint.tls.context() if url is endpoint.url else None
     name = name or str(url.raw_host).rstrip(".")
-    return {"ssl": context or SYSTEM_TRUST, "server_hostname": name}
+    return {"ssl": context or _system_trust(), "server_hostname": name}
+
+
+@cache
+def _system_trust() -> ssl.SSLContext:
+    context = ssl.create_default_context()
+    context.set_alpn_protocols(["http/1.1"])
+    return context
 
 
 async def _through_socks(endpoint: Endpoint) -> socket.socket:

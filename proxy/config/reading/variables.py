@@ -4,8 +4,6 @@ import io
 import re
 from collections.abc import Mapping
 
-from dotenv.parser import parse_stream
-
 from proxy.syntax.document import Tree
 from proxy.syntax.problems import ConfigError, Problems, Trail
 from proxy.syntax.words import looks_like_a_name
@@ -55,6 +53,8 @@ def from_environment(environ: Mapping[str, str]) -> dict[str, Text]:
 
 def from_dotenv(text: str, file: str) -> dict[str, Text]:
     """Values are taken as they stand: a `$` in a secret is not expanded."""
+    from dotenv.parser import parse_stream
+
     variables, problems = {}, []
     for binding in parse_stream(io.StringIO(text)):
         written = binding.original.string

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from proxy.syntax.document import Tree, parse
+from proxy.syntax.document import Tree, parse_shipped
 from proxy.syntax.problems import suggest
 
 _FOLDER = Path(__file__).parent
@@ -25,7 +25,7 @@ def extend(scheme: dict[str, Tree]) -> dict[str, Tree]:
     name = scheme.get("extends")
     if not isinstance(name, str):
         return scheme
-    preset = extend(parse(source(name.strip()), name, {}))
+    preset = extend(parse_shipped(source(name.strip()), name))
     if isinstance(scheme.get("message"), dict) and isinstance(preset.get("message"), str):
         preset["message"] = {"default": preset["message"]}
     return _merge(preset, scheme)
