@@ -1,6 +1,7 @@
 import re
 
 from tests.support.proxies import ROOT
+from tests.support.schemes import pem
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -13,5 +14,6 @@ def blocks(page, language, under=None):
 
 
 def variables_of(text):
-    """A different value for each ${NAME}."""
-    return {name: f"value-of-{name}" for name in re.findall(r"\$\{(\w+)\}", text)}
+    """A different value for each ${NAME}, and a real key where the name asks for one."""
+    names = re.findall(r"\$\{(\w+)\}", text)
+    return {n: pem("ed25519") if n.endswith("_PRIVATE_KEY") else f"value-of-{n}" for n in names}
