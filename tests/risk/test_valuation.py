@@ -17,7 +17,7 @@ from proxy.config.upstream import Upstream
 from proxy.errors import Failure
 from proxy.message.operation import Operation
 from proxy.message.request import FORM, JSON, Request
-from proxy.risk.orders import OrderReader
+from proxy.risk.orders import Batch, OrderReader
 from proxy.risk.valuation import Quote, check_risk
 from proxy.signing import params
 from tests.support.markets import CONTRACTS, PRICES
@@ -65,7 +65,7 @@ def judge(preset, line, body="", label=None, **risk):
     operation = Operation(None, "", "", request, methods, classifier.classify(methods, request))
     try:
         limits = Risk.model_validate({"currency": "USDT"} | risk)
-        return check_risk(limits, operation, reader.read(operation), quote_of)
+        return check_risk(limits, operation, Batch(reader, operation), quote_of)
     except Failure as failure:
         return failure.message
 

@@ -26,7 +26,10 @@ orders:
       size: qty
       prices: [price, triggerPrice]
       client_id: orderLinkId
-      reduce_only: {category: [linear, inverse, option], reduceOnly: "true"}
+      reduce_only:
+        - {category: [linear, inverse, option], reduceOnly: "true"}
+        - {category: [linear, inverse], side: Sell, positionIdx: "1"}  # the long side, in hedge mode
+        - {category: [linear, inverse], side: Buy, positionIdx: "2"}
     - {<<: *create, match: POST /v5/order/create-batch, items: "request[*]", shared: category}
     - &amend {<<: *create, match: POST /v5/order/amend, amends: true, reduce_only: []}
     - {<<: *amend, match: POST /v5/order/amend-batch, items: "request[*]", shared: category}
