@@ -7,7 +7,8 @@ the result, and goes on without it only when the call turns out to be slow.
 import asyncio
 import queue
 import threading
-from collections.abc import Callable, Sized
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -15,17 +16,35 @@ T = TypeVar("T")
 
 MOMENT = 0.005
 _ENOUGH = 128
+_LULL = 0.015
 
 
-def group_commit(batch: Sized, hand_over: Callable[[], None], seen: int = -1) -> None:
-    """Calls `hand_over` after the first turn of the loop that adds nothing to `batch`.
+class GroupCommit:
+    """Decides when a batch is handed over.
 
-    A lone request thus waits for no other, and under load many share one hand-over.
+    After a lull that is at once, so a lone request waits for no other. Under load it is after the
+    first turn of the loop that adds nothing, so that many share one hand-over.
     """
-    if len(batch) == seen or (seen >= 0 and len(batch) >= _ENOUGH):
-        hand_over()
-    else:
-        asyncio.get_running_loop().call_soon(group_commit, batch, hand_over, len(batch))
+
+    def __init__(self, size: Callable[[], int], hand_over: Callable[[], None]) -> None:
+        self._size = size
+        self._hand_over = hand_over
+        self._last = -_LULL
+
+    def start(self) -> None:
+        before, self._last = self._last, time.monotonic()
+        if self._last - before > _LULL:
+            self._hand_over()
+        else:
+            self._gather(-1)
+
+    def _gather(self, seen: int) -> None:
+        size = self._size()
+        if size == seen or (seen >= 0 and size >= _ENOUGH):
+            self._last = time.monotonic()
+            self._hand_over()
+        else:
+            asyncio.get_running_loop().call_soon(self._gather, size)
 
 
 class Worker:

@@ -5,17 +5,17 @@ import re
 from collections.abc import Mapping
 from functools import lru_cache
 
-from proxy.config.model import Config
+from proxy.config.model import Caller, Config
 from proxy.errors import Error, Failure
 
 
 def refuse_web_pages(
-    config: Config, headers: Mapping[str, str], has_token: bool, tunnel: str | None = None
+    config: Config, headers: Mapping[str, str], caller: Caller | None, tunnel: str | None = None
 ) -> None:
     """`tunnel` is the host that the request came to through HTTPS_PROXY."""
     host, origin = headers.get("Host", "").lower(), headers.get("Origin")
     # After DNS rebinding a page is same-origin, and only Host shows the name it came by.
-    if not has_token and not tunnel and not _is_ours(host, config.allowed_hosts):
+    if not (tunnel or (caller and caller.token)) and not _is_ours(host, config.allowed_hosts):
         raise Failure(
             Error.FORBIDDEN,
             "this Host could be a web page's; add it to allowed_hosts, or send X-Proxy-Token",

@@ -20,19 +20,19 @@ Headers = Sequence[tuple[bytes, bytes]]
 
 
 def methods_meant(method: str, query: str | None, headers: Headers) -> frozenset[str]:
-    """The request's method, and any that a server might be told to use in its place."""
+    """The request's method, and any that a server might be told to use in its place.
+
+    Raises a `Failure` for those that are never forwarded.
+    """
     methods = {method}
     for name, value in headers:
         if name[0] in b"xX" and _METHOD_OVERRIDE.fullmatch(name.lower()):
             methods.update(word.strip().upper() for word in value.decode("latin-1").split(","))
     if query and ("_method" in query or "%" in query):
         methods.update(value.upper() for name, value in parse_qsl(query) if name == "_method")
-    return frozenset(methods)
-
-
-def refuse_echo_and_tunnel(methods: frozenset[str]) -> None:
-    if "TRACE" in methods or "TRACK" in methods or "CONNECT" in methods:
+    if not methods.isdisjoint(("TRACE", "TRACK", "CONNECT")):
         raise Failure(Error.FORBIDDEN, "TRACE would echo the signature; it and CONNECT are refused")
+    return frozenset(methods)
 
 
 def authorise(caller: Caller, upstream: Upstream, operation: Operation) -> None:

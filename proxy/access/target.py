@@ -7,6 +7,7 @@ might normalise into a different place.
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TypeVar
 from urllib.parse import unquote_to_bytes
 
@@ -24,6 +25,7 @@ _OVERLONG_UTF8 = re.compile(rb"(?:\xf0\x80\x80|\xe0\x80|\xc0)([\x80-\xbf])|\xc1(
 _IIS_ESCAPE = re.compile(rb"%[uU]([0-9A-Fa-f]{4})")
 
 
+@lru_cache(maxsize=128)  # callers keep to a few
 def split(target: str) -> tuple[str, str | None]:
     """The path and the query, which is None when there is no question mark."""
     if not target.startswith("/"):

@@ -19,7 +19,7 @@ from proxy.audit.sink import Sink
 from proxy.config.model import Audit
 from proxy.diagnostics import log
 from proxy.errors import Error, Failure, Outcome
-from proxy.worker import Worker, group_commit
+from proxy.worker import GroupCommit, Worker
 
 GATHER = 0.025  # records that nobody waits for share one write this often
 STALL = 1.0
@@ -49,6 +49,7 @@ class AuditLog:
         self._loop = asyncio.get_running_loop()
         self._worker = Worker("audit")
         self._pending: list[bytes] = []
+        self._group_commit = GroupCommit(self._pending.__len__, self._write_pending)
         self._dropped_on_record = 0
         self._written = 0
         self._waiting: deque[tuple[int, asyncio.Future[None]]] = deque()  # by the record's number
@@ -79,7 +80,7 @@ class AuditLog:
             (self._written + len(self._pending), done := self._loop.create_future())
         )
         if len(self._waiting) == 1:
-            group_commit(self._pending, self._write_pending)
+            self._group_commit.start()
         return done
 
     async def close(self, patience: float) -> list[bytes]:

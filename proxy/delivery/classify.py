@@ -1,5 +1,6 @@
 """Classifies a response: what it means for its request, and whether it asks for a pause."""
 
+import asyncio
 import time
 from dataclasses import dataclass
 
@@ -58,7 +59,6 @@ class ResponseClassifier:
         self, operation: Operation, response: Response, progress: Progress
     ) -> Attempt:
         clock, status = self._host.state.clock, response.status
-        clock.observe(response.headers, self._host.settings)
         if progress.secrets_sent:
             await mask_echo(response, progress.secrets_sent)
         parsed = await parse_response(response)
@@ -66,7 +66,7 @@ class ResponseClassifier:
         if status in BUSY_STATUSES:
             attempt.result = AttemptResult.BUSY
             attempt.retry_after = retry_after(response.headers, clock.now_ns() / 1e9)
-        says_unknown = bool(self._unknown and self._unknown.find(parsed))
+        says_unknown = self._unknown is not None and self._unknown.find(parsed) is not None
         attempt.refusal = None if says_unknown else self._refusals.recognise(parsed)
         # A gateway's 5xx says that it lost track of the request, not that nothing happened.
         attempt.is_unknown = operation.request_class.changes_state and (
@@ -74,7 +74,12 @@ class ResponseClassifier:
         )
         codes = parsed.codes(self._field)
         attempt.code, attempt.small_body = codes[0] if codes else None, parsed.text
-        self._note_rate_limit(operation, response, parsed, attempt)
+        if status == 429 or self._limits:
+            self._note_rate_limit(operation, response, parsed, attempt)
+        if response.headers.get("Date") != clock.last_date:  # its caller need not wait for this
+            asyncio.get_running_loop().call_soon(
+                clock.observe, response.headers, self._host.settings
+            )
         if attempt.pause:
             self._begin_pause(*attempt.pause, progress)
         return attempt
@@ -88,14 +93,18 @@ class ResponseClassifier:
             state.limits_in_a_row[match.code] += 1
             if state.limits_in_a_row[match.code] >= match.signal.after:
                 scope = Scope.of(match.signal, operation.request)
-                seconds = length_of(match, response.headers, time.time() + state.clock.skew)
+                seconds = length_of(match, response.headers, self._their_time(response))
         elif response.status == 429:
             attempt.is_rate_limited = True
             # Nothing says what this limit covers, so the pause is kept short.
-            seconds = min(retry_after(response.headers, time.time() + state.clock.skew), MAX_PAUSE)
+            seconds = min(retry_after(response.headers, self._their_time(response)), MAX_PAUSE)
         elif state.limits_in_a_row and operation.request_class.auth_level is AuthLevel.SIGNATURE:
             state.limits_in_a_row.clear()
         attempt.pause = (scope, seconds) if seconds else None
+
+    def _their_time(self, response: Response) -> float:
+        self._host.state.clock.observe(response.headers, self._host.settings)
+        return time.time() + self._host.state.clock.skew
 
     def _begin_pause(self, scope: Scope, seconds: float, progress: Progress) -> None:
         host, state = self._host, self._host.state

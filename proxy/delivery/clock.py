@@ -50,7 +50,7 @@ class Clock:
         self.learning = asyncio.Lock()
         self._error = 0.0
         self._name = name
-        self._last_date: str | None = None
+        self.last_date: str | None = None
         self._warnings = Throttle()
 
     def now_ns(self) -> int:
@@ -62,9 +62,9 @@ class Clock:
 
     def observe(self, headers: Mapping[str, str], upstream: Upstream) -> None:
         date = headers.get("Date")
-        if date == self._last_date:
+        if date == self.last_date:
             return
-        self._last_date = date
+        self.last_date = date
         if (skew := skew_by_date(headers)) is None:
             return
         self.skew = skew

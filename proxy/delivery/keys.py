@@ -70,10 +70,6 @@ class ApiKey:
         )
         self._use(key)
 
-    @property
-    def is_ready(self) -> bool:
-        return self.renewal is None or self.renewal.is_ready
-
     def use_renewed(self) -> None:
         """Takes up credentials that have been renewed."""
         if self.renewal and self.renewal.credentials is not self.renewed:

@@ -26,7 +26,11 @@ class ParsedResponse:
         if field in self._codes:  # each list of signals asks for the same field
             return self._codes[field]
         found = self._codes[field] = []
-        for value in values_at(self.document, field):
+        if len(field) == 1 and type(self.document) is dict:  # as nearly always
+            values: list[object] = [self.document.get(field[0])]
+        else:
+            values = values_at(self.document, field)
+        for value in values:
             for each in value if isinstance(value, list) else [value]:
                 if isinstance(each, (str, int)):
                     found.append(each)

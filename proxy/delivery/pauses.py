@@ -62,15 +62,13 @@ def _values(request: Request, names: tuple[str, ...]) -> frozenset[str]:
 
 class Pauses:
     def __init__(self) -> None:
-        self._until: dict[Scope, float] = {}
+        self.ends: dict[Scope, float] = {}
 
     def begin(self, scope: Scope, seconds: float) -> None:
         if len(self.running()) < _MAX_PAUSES or scope == Scope():
-            self._until[scope] = max(self._until.get(scope, 0.0), time.monotonic() + seconds)
+            self.ends[scope] = max(self.ends.get(scope, 0.0), time.monotonic() + seconds)
 
     def left(self, request: Request, request_class: RequestClass) -> float:
-        if not self._until:
-            return 0.0
         running = self.running().items()
         return max(
             (left for scope, left in running if scope.covers(request, request_class)), default=0.0
@@ -79,8 +77,8 @@ class Pauses:
     def running(self) -> dict[Scope, float]:
         """With the seconds that are left of each."""
         now = time.monotonic()
-        self._until = {scope: until for scope, until in self._until.items() if until > now}
-        return {scope: until - now for scope, until in self._until.items()}
+        self.ends = {scope: until for scope, until in self.ends.items() if until > now}
+        return {scope: until - now for scope, until in self.ends.items()}
 
 
 def length_of(match: Match[Limit], headers: Mapping[str, str], their_time: float) -> float:

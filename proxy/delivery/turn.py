@@ -45,6 +45,11 @@ class Turn:
         if self._has_nonce:
             self.key.account.turn.release()
 
+    @property
+    def must_queue(self) -> bool:
+        state = self._host.state
+        return bool(state.rate_limit.rate or self.key.renewal or state.pauses.ends)
+
     async def queue(self) -> bool:
         """Waits for a pause, the rate limit and a token. False if another key is to be tried."""
         limit, limiter = self._host.state.rate_limit, self.key.account.limiter
@@ -79,15 +84,20 @@ class Turn:
     def is_overtaken(self) -> bool:
         """While it waited, a pause may have begun, or its key or connection become unfit."""
         key, channel = self.key, self._channel
-        if not channel.is_usable or self._pause_left() or (self._needs_key and not key.is_ready):
+        if not channel.is_usable or (self._host.state.pauses.ends and self._pause_left()):
             return True
-        return not channel.only_key and self._host.keyring.is_replaced(
-            key, self._progress.refused_keys
+        if key.renewal and self._needs_key and not key.renewal.is_ready:
+            return True
+        return (
+            bool(key.cooling_until)
+            and not channel.only_key
+            and self._host.keyring.is_replaced(key, self._progress.refused_keys)
         )
 
     async def sign_and_send(self) -> Response:
         key, progress, clock = self.key, self._progress, self._host.state.clock
-        key.use_renewed()
+        if key.renewal:
+            key.use_renewed()
         auth_level = self._operation.request_class.auth_level
         stamp = key.stamp(auth_level, clock.now_ns(), progress.message_id)
         progress.signed = self._channel.sign(self._operation, key, stamp)

@@ -7,5 +7,6 @@ state            this process's use of the state store
 authentication   what to do when the upstream refuses a key or a timestamp
 lookups          the proxy's own requests: the time, a key probe, a price
 context          one request's responder and audit record
+recording        turns errors into results, and writes that record
 snapshot         a loaded config, ready to serve
 """

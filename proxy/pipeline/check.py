@@ -45,13 +45,7 @@ class Permit(NamedTuple):
     spending: list[tuple[Allowance, Decimal]]
     value: Decimal | None  # in risk.currency
     passes_halt: bool
-
-    @property
-    def lifetime(self) -> float:
-        """After this long, the operation must be checked again."""
-        if not self.spending:
-            return math.inf if self.value is None else _MAX_SLACK
-        return min(allowance.slack for allowance, _ in self.spending)
+    lifetime: float = math.inf  # after this long, the operation must be checked again
 
 
 def check(
@@ -65,15 +59,18 @@ def check(
     name, config = operation.upstream, snapshot.config
     upstream = config.upstreams[name]
     authorise(snapshot.callers.by_name[operation.caller], upstream, operation)
-    spending = [
-        (_of_guard(name, guard), amount) for guard, amount in check_guards(upstream, operation)
-    ]
+    spending = []
+    for guard, amount in check_guards(upstream, operation) if upstream.guards else ():
+        spending.append((_of_guard(name, guard), amount))
     if upstream.idempotency:
         check_keys(upstream.idempotency, operation, keys)
     risk, value = snapshot.risk[name], None
     if risk and (value := check_risk(risk, operation, batch, quote_of)) and risk.budget:
         spending.append((_of_risk(risk), value))
-    return Permit(spending, value, operation.request_class.passes_halt)
+    lifetime = math.inf if value is None else _MAX_SLACK
+    for allowance, _ in spending:
+        lifetime = min(lifetime, allowance.slack)
+    return Permit(spending, value, operation.request_class.passes_halt, lifetime)
 
 
 def allowances(config: Config) -> list[Allowance]:

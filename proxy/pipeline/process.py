@@ -10,8 +10,7 @@ However it ends, the caller gets one result and the log one record.
 import asyncio
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from proxy.access.idempotency import IdempotencyKeys, idempotency_keys
 from proxy.audit.log import Log
@@ -22,7 +21,6 @@ from proxy.delivery.host import Host
 from proxy.delivery.keys import ApiKey
 from proxy.delivery.retry import AttemptResult, may_retry
 from proxy.delivery.turn import Turn
-from proxy.diagnostics import describe, log
 from proxy.errors import Error, Failure, Outcome
 from proxy.message.operation import Operation
 from proxy.message.request_class import AuthLevel
@@ -31,6 +29,7 @@ from proxy.pipeline.authentication import examine_refusal
 from proxy.pipeline.check import Permit, check
 from proxy.pipeline.context import RequestContext, Responder
 from proxy.pipeline.lookups import Lookups
+from proxy.pipeline.recording import Recording
 from proxy.pipeline.reservation import Hold
 from proxy.pipeline.snapshot import ConfigSnapshot
 from proxy.pipeline.state import State
@@ -60,9 +59,7 @@ class _Job:
         self.operation = operation
         self.context = context
         self.channel = channel
-        self.batch: Batch = (route.rest if operation.message else route).order_reader.read(
-            operation
-        )
+        self.batch = Batch((route.rest if operation.message else route).order_reader, operation)
 
 
 class Pipeline:
@@ -108,23 +105,8 @@ class Pipeline:
         context.came_too_late = self.is_stopping
         return context
 
-    @contextmanager
-    def recording(self, context: RequestContext) -> Iterator[None]:
-        """Around an entrance's work on one request: turns errors into results, then records."""
-        try:
-            yield
-        except Failure as failure:
-            _refuse(context, failure)
-        except asyncio.CancelledError:  # only shutdown cancels a request
-            _refuse(
-                context, Failure(Error.SHUTTING_DOWN, "shutdown.grace ran out before the answer")
-            )
-        except Exception as error:
-            text, request_id = "request {request_id} hit a bug: {place}", context.record.request_id
-            log.error("bug", text=text, request_id=request_id, place=describe(error))
-            _refuse(context, Failure(Error.INTERNAL_ERROR, "the proxy hit a bug"))
-        finally:
-            self._record(context)
+    def recording(self, context: RequestContext) -> Recording:
+        return Recording(context, self.audit, self.metrics)
 
     def _find_keys(self, job: _Job) -> None:
         if not (settings := job.context.route.settings.idempotency):
@@ -163,7 +145,8 @@ class Pipeline:
         try:
             attempt = told = await self._attempt(job)
             while (
-                job.channel.may_resend
+                attempt.result is not AttemptResult.FINAL
+                and job.channel.may_resend
                 and may_retry(attempt.result, job.operation.request_class.is_repeatable)
                 and progress.attempts < retry.attempts
                 and attempt.retry_after <= retry.max_backoff
@@ -212,9 +195,10 @@ class Pipeline:
             with Turn(
                 job.context.route.host, job.channel, job.operation, job.context.progress
             ) as turn:
-                if not await turn.queue():
-                    continue
-                await self._check_again(job)
+                if turn.must_queue:
+                    if not await turn.queue():
+                        continue
+                    await self._check_again(job)
                 await self._log_ahead(job, turn.key)
                 await turn.take_channel()
                 await self._check_again(job)
@@ -263,7 +247,8 @@ class Pipeline:
             raise Failure(Error.CALLER_LEFT, "the caller left before its request was sent")
         self.audit.require()
         job.channel.require_open()
-        self._require_no_halt(job, job.permit.passes_halt)
+        if self.state:
+            self._require_no_halt(job, job.permit.passes_halt)
 
     def _require_no_halt(self, job: _Job, passes_halt: bool) -> None:
         if self.state and not passes_halt:
@@ -281,16 +266,6 @@ class Pipeline:
             record.written_ahead, job.logged_key = True, key
             await written
 
-    def _record(self, context: RequestContext) -> None:
-        record = context.final_record()
-        self.audit.write("request", record.entry)
-        self.metrics.count(record, context.upstream_status, context.request_class.changes_state)
-        if context.is_routed and (record.error or record.upstream_code or record.status >= 500):
-            main = context.snapshot.routes[context.route.host.upstream, None]
-            main.host.state.last_error = record.as_last_error()
-        for key, refusal in context.progress.refusals:
-            self.metrics.count_auth_failure(record.upstream or "", key.name, refusal.code)
-
 
 def _replay(original: IdempotencyRecord, context: RequestContext) -> None:
     context.record.replay_of = original.request_id
@@ -301,12 +276,3 @@ def _replay(original: IdempotencyRecord, context: RequestContext) -> None:
             f"this is a duplicate of request {original.request_id}, whose response is not stored",
         )
     context.responder.replay(context, original.response)
-
-
-def _refuse(context: RequestContext, failure: Failure) -> None:
-    context.record.error = failure.error.slug
-    if failure.guard:
-        context.record.guard = failure.guard
-    if failure.value:
-        context.record.value = failure.value
-    context.responder.refuse(context, failure)

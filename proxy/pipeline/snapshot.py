@@ -1,7 +1,8 @@
 """A loaded config, ready to serve. A reload makes a new one."""
 
-from collections.abc import Mapping
+from functools import lru_cache, partial
 
+from proxy.access import target
 from proxy.access.browser import refuse_web_pages
 from proxy.access.callers import Callers, is_mesh_address
 from proxy.access.request_class import Classifier
@@ -29,6 +30,7 @@ class Route:
         self.response_classifier = ResponseClassifier(host)
         self.withheld = withheld_beside(scheme.own_headers)
         self.withheld_at_handshake = self.withheld | withheld_beside(scheme.handshake_headers)
+        self.default_type = scheme.default_type
         self.id_header = scheme.id_header or "X-Request-Id"
         self.envelopes = scheme.errors.envelopes if settings.error_style == "vendor" else None
 
@@ -41,17 +43,24 @@ class ConfigSnapshot:
         self.by_prefix: dict[str, Route] = {}
         for name, upstream in config.upstreams.items():
             self.by_prefix.setdefault(upstream.prefix, self.routes[name, None])
+        self.route_at = lru_cache(maxsize=128)(partial(target.route, self.by_prefix))
         self.intercepted = config.intercepted
         self.risk = {name: config.risk_for(name) for name in config.upstreams}
         self._warnings = Throttle()
+        self._by_peer: dict[str, tuple[str, Caller]] = {}
         for (name, host), route in self.routes.items():
             if websocket := route.settings.scheme.websocket:
                 rest_host = websocket.rest_hosts.get(host or route.settings.https_host or "")
                 route.rest = self.routes.get((name, rest_host), self.routes[name, None])
 
     def identify(self, client: Client) -> tuple[str, Caller]:
+        if client.token is None and client.peer in self._by_peer:
+            return self._by_peer[client.peer]
         name, caller = self.callers.identify(client.peer, client.token)
-        if is_mesh_address(client.peer, caller) and self._warnings.allows(client.peer):
+        if not is_mesh_address(client.peer, caller):
+            if client.token is None and len(self._by_peer) < 1024:
+                self._by_peer[client.peer] = name, caller
+        elif self._warnings.allows(client.peer):
             text = (
                 "{peer} was let in as localhost, but a service mesh hands over remote traffic from "
                 'such addresses; to keep it out, set from: [127.0.0.1, "::1"] '
@@ -59,9 +68,6 @@ class ConfigSnapshot:
             )
             log.warning("unusual_loopback", text=text, peer=client.peer, caller=name)
         return name, caller
-
-    def refuse_web_pages(self, client: Client, caller: Caller, headers: Mapping[str, str]) -> None:
-        refuse_web_pages(self.config, headers, caller.token is not None, client.tunnel)
 
     def route_of(self, operation: Operation) -> Route:
         if (route := self.routes.get((operation.upstream, operation.host))) is None:
@@ -74,7 +80,7 @@ class ConfigSnapshot:
         """An operation that was made under another config, with its caller and class under this."""
         assert operation.client is not None
         name, caller = self.identify(operation.client)
-        self.refuse_web_pages(operation.client, caller, operation.request.given)
+        refuse_web_pages(self.config, operation.request.given, caller, operation.client.tunnel)
         route = self.route_of(operation)
         classifier = (route.rest if operation.message else route).classifier
         request_class = classifier.classify(operation.methods, operation.request)

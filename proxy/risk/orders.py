@@ -68,12 +68,13 @@ class OrderReader:
         self._upstream = upstream
         self._routes_at = lru_cache(maxsize=128)(self._find_routes)
 
-    def read(self, operation: Operation) -> "Batch":
+    def read(self, operation: Operation) -> list[Order]:
+        """Raises `AmbiguousField`. Empty for a request that the scheme does not describe."""
         scheme = self._upstream.scheme.orders
         if scheme is None or operation.request_class.is_way_out:
-            return NO_ORDERS
+            return []
         routes = self._routes_at(operation.methods, operation.request.path)
-        return Batch(_orders_in(operation, scheme, routes)) if routes else NO_ORDERS
+        return list(_orders_in(operation, scheme, routes)) if routes else []
 
     def _find_routes(self, methods: frozenset[str], raw_path: bytes) -> list[OrderRoute]:
         scheme, path = self._upstream.scheme.orders, self._upstream.vendors_path(raw_path.decode())
@@ -84,21 +85,15 @@ class OrderReader:
 class Batch:
     """The orders of one request, which is not read until something asks for them."""
 
-    def __init__(self, unread: Iterator[Order] | None) -> None:
-        self._unread = unread
-        self._orders: list[Order] = []
-        self._problem: str | None = None
+    def __init__(self, reader: OrderReader, operation: Operation) -> None:
+        self._reader = reader
+        self._operation = operation
+        self._orders: list[Order] | None = None
 
     def orders(self) -> list[Order]:
-        """Raises `AmbiguousField`. Empty for a request that the scheme does not describe."""
-        if self._unread:
-            try:
-                self._orders = list(self._unread)
-            except AmbiguousField as problem:
-                self._problem = str(problem)
-            self._unread = None
-        if self._problem:
-            raise AmbiguousField(self._problem)
+        """Raises `AmbiguousField`."""
+        if self._orders is None:
+            self._orders = self._reader.read(self._operation)
         return self._orders
 
     def client_order_ids(self) -> list[str]:
@@ -112,9 +107,6 @@ class Batch:
             return bool(self.orders()) and all(order.is_reduce_only for order in self.orders())
         except AmbiguousField:
             return False
-
-
-NO_ORDERS = Batch(None)
 
 
 def _orders_in(operation: Operation, scheme: Orders, routes: list[OrderRoute]) -> Iterator[Order]:

@@ -56,10 +56,10 @@ class Admin:
 
     def _admit(self, request: web.BaseRequest) -> None:
         snapshot, peer, token = self._pipeline.snapshot, peer_of(request), token_of(request)
-        has_token = False
+        caller = None
         if token or not comes_from(peer, LOCAL_SOURCES):
-            has_token = snapshot.callers.identify(peer, token)[1].token is not None
-        refuse_web_pages(snapshot.config, request.headers, has_token)
+            _, caller = snapshot.callers.identify(peer, token)
+        refuse_web_pages(snapshot.config, request.headers, caller)
 
     def _ready(self, reply: Reply) -> None:
         try:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from aiohttp import web
 
 from proxy.access import rules, target
+from proxy.access.browser import refuse_web_pages
 from proxy.audit import content
 from proxy.errors import Error, Failure, Outcome
 from proxy.message.headers import TOKEN, UPGRADE, is_websocket, strip
@@ -51,9 +52,9 @@ class Handler:
         """Says whether the caller's connection may serve another request."""
         responder = HttpResponder(request, request_id_of(request))
         context = self._new_context(request, responder)
-        client = Client(
-            context.record.peer, token_of(request) or responder.tunnel_token, responder.tunnel
-        )
+        client = Client(context.record.peer, token_of(request))
+        if tunnel := responder.tunnel:
+            client = Client(client.peer, client.token or tunnel.token, tunnel.host)
         if self._tunnels and responder.is_to_connect and not client.tunnel:
             await self._tunnels.open(request, client, context, responder)
             return False
@@ -103,20 +104,25 @@ class Handler:
         path, query = target.split(request.raw_path)
         name, caller = snapshot.identify(client)
         context.record.caller = name
-        snapshot.refuse_web_pages(client, caller, headers)
+        refuse_web_pages(snapshot.config, headers, caller, client.tunnel)
         if client.tunnel:
             route, path = route_inside(client.tunnel, headers.get("Host"), path, caller, snapshot)
         else:
-            route, path = target.route(snapshot.by_prefix, path)
+            route, path = snapshot.route_at(path)
         context.set_route(route)
         methods = rules.methods_meant(request.method, query, request.raw_headers)
-        rules.refuse_echo_and_tunnel(methods)
         if request.method == "GET" and is_websocket(headers):
             withheld = route.withheld_at_handshake | self.sockets.withheld(context, path)
             kept = strip(request.raw_headers, headers, withheld) + UPGRADE
         else:
             kept = strip(request.raw_headers, headers, route.withheld)
-        body = await self._read_body(request, context)
+        try:
+            body = await self._bodies.read(request, snapshot.config.limits)
+        except Failure as failure:
+            may_be_keyed = route.settings.idempotency and request.method not in READ_ONLY
+            if may_be_keyed and failure.error is Error.OVERLOADED:
+                context.progress.outcome = Outcome.UNKNOWN  # unread, it may be a duplicate
+            raise
         try:
             asked = Request(
                 request.method,
@@ -127,7 +133,7 @@ class Handler:
                 responder.request_id,
                 kept,
                 headers,
-                route.settings.scheme.default_type,
+                route.default_type,
             )
             cleared, host = context.take_content(asked), route.host
             request_class = route.classifier.classify(methods, cleared)
@@ -137,12 +143,3 @@ class Handler:
             await self._pipeline.process(responder.operation, context)
         finally:
             self._bodies.release(body)
-
-    async def _read_body(self, request: web.BaseRequest, context: RequestContext) -> bytes:
-        try:
-            return await self._bodies.read(request, context.snapshot.config.limits)
-        except Failure as failure:
-            may_be_keyed = context.route.settings.idempotency and request.method not in READ_ONLY
-            if may_be_keyed and failure.error is Error.OVERLOADED:
-                context.progress.outcome = Outcome.UNKNOWN  # unread, it may be a duplicate
-            raise

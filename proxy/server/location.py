@@ -38,6 +38,6 @@ def _leads_back(path: str, route: Route, snapshot: ConfigSnapshot) -> bool:
         return False
     try:
         target.split(path)  # a client would resolve dot segments, and leave the prefix
-        return target.route(snapshot.by_prefix, path)[0] is route
+        return snapshot.route_at(path)[0] is route
     except Failure:
         return False

@@ -62,6 +62,7 @@ class TemplateSigner:
     def __init__(self, upstream: Upstream, key: Key, auth_level: AuthLevel) -> None:
         scheme = self._scheme = upstream.scheme
         self._auth_level = auth_level
+        self._has_params = bool(scheme.own_parameters)
         self._variables = scheme.vars | key.vars
         self._algorithm = key.material.algorithm
         self._sign = signature_function(
@@ -83,7 +84,7 @@ class TemplateSigner:
         scheme, method = self._scheme, request.method
         plan = self._plans.get(method) or self._plans.setdefault(method, self._plan(method))
         timestamp = write_time(scheme.timestamp.unit, stamp.unix_ns + self._offset)
-        outbound = params.clear(scheme, request)
+        outbound = params.clear(scheme, request) if self._has_params else request
         values = self._values(outbound, stamp, timestamp)
         if plan.params_before:
             outbound = params.add(scheme, outbound, _render(plan.params_before, values), early=True)
@@ -93,7 +94,7 @@ class TemplateSigner:
             outbound = params.add(scheme, outbound, _render(plan.params_after, values), early=False)
 
         headers = _render(plan.headers, values)
-        if plan.handshake_headers and request.is_handshake:
+        if method == "GET" and plan.handshake_headers and request.is_handshake:
             headers += _render(plan.handshake_headers, values)
         if self._adds_id:
             headers.append((b"X-REQUEST-ID", values[b"request_id"]))

@@ -23,7 +23,7 @@ from proxy.state.store import (
     Reservation,
     Unavailable,
 )
-from proxy.worker import Worker, group_commit
+from proxy.worker import GroupCommit, Worker
 
 T = TypeVar("T")
 
@@ -45,6 +45,7 @@ class SqliteStore:
         self._path = path
         self._loop = asyncio.get_running_loop()
         self._waiting: list[_Step] = []
+        self._group_commit = GroupCommit(lambda: len(self._waiting), self._hand_over)
         self._is_busy = False
         self._next_sweep = 0.0
         self._worker = Worker("state")
@@ -97,7 +98,7 @@ class SqliteStore:
         self._waiting.append(step := _Step(method, arguments, self._loop.create_future()))
         if not self._is_busy:
             self._is_busy = True
-            group_commit(self._waiting, self._hand_over)
+            self._group_commit.start()
         return step.done
 
     def _hand_over(self) -> None:
@@ -135,7 +136,7 @@ class SqliteStore:
                 step.done.set_result(result)
         self._is_busy = bool(self._waiting)
         if self._waiting:
-            group_commit(self._waiting, self._hand_over)
+            self._group_commit.start()
 
 
 def _reason(error: Exception) -> str:

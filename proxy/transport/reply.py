@@ -29,6 +29,7 @@ class Reply:
         self.keep_alive = request.keep_alive
         self._request = request
         self._connection: CallerConnection = request.protocol  # type: ignore[assignment]
+        self.tunnel = self._connection.tunnel  # if the request came through HTTPS_PROXY
         self.request_id = request_id
         self._head = b""
         self._chunked = False
@@ -41,15 +42,6 @@ class Reply:
     @property
     def caller_may_have_left(self) -> bool:
         return self._connection.has_stopped_sending or self.caller_left
-
-    @property
-    def tunnel(self) -> str | None:
-        """The host that the caller connected to, if the request came through HTTPS_PROXY."""
-        return tunnel.host if (tunnel := self._connection.tunnel) else None
-
-    @property
-    def tunnel_token(self) -> str | None:
-        return tunnel.token if (tunnel := self._connection.tunnel) else None
 
     @property
     def is_to_connect(self) -> bool:

@@ -109,8 +109,8 @@ async def test_missing_permission_does_not_fail_over(aws, upstream):
     ],
 )
 async def test_clock_is_corrected(aws, upstream, status, body):
-    proxy, date = await aws("sqs"), {"Date": formatdate(time.time() - 86400, usegmt=True)}
+    proxy, date = await aws("sqs"), {"Date": formatdate(time.time() - 3600, usegmt=True)}
     upstream.script, upstream.default = [response(status, body, date)], response(200, b"{}", date)
     assert (await proxy.call("POST", "/")).status == 200
     first, second = (seen.header("x-amz-date") for seen in upstream.requests)
-    assert second[:8] < first[:8]
+    assert second[:13] < first[:13]
