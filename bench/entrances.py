@@ -141,8 +141,6 @@ async def sockets():
                 for each in many * 11:
                     await each.receive()
                 if turn in (1, 10, 30):
-                    print(
-                        f"1,000 sockets, {turn * 10_000:,} messages: {fresh.megabytes():.1f} MB"
-                    )
+                    print(f"1,000 sockets, {turn * 10_000:,} messages: {fresh.megabytes():.1f} MB")
             for each in socket, *many:
                 await each.close()

@@ -30,8 +30,10 @@ with atheris.instrument_imports(include=["proxy"]):
     from proxy.message.operation import Operation
     from proxy.message.request import FORM, JSON, Request
     from proxy.message.request_class import RequestClass
+    from proxy.message.strict import AmbiguousField
     from proxy.schemes.template import PLACEHOLDERS, parse_template
     from proxy.signing.render import compile_template
+    from proxy.sockets.reader import Kind, payload_of, read_message, socket_at, twin_of
     from proxy.syntax import values
     from proxy.syntax.problems import ConfigError
     from proxy.syntax.rule import parse_rule
@@ -132,7 +134,29 @@ def fields(data):
         assert 0 <= spending.amount <= 10
 
 
+def message(data):
+    """A WebSocket message that passes or gets a twin is the same to the standard library."""
+    read = read_message(BINANCE.scheme.websocket, SOCKET, data, True)
+    if read.kind in (Kind.PASSES, Kind.LOGIN, Kind.TWIN) and read.document:
+        names = [
+            value
+            for name, value in json.loads(data, object_pairs_hook=list, parse_int=str)
+            if name.lower() == "method"
+        ]
+        assert len(names) == 1 and names[0].endswith(read.name)
+    if read.kind is Kind.TWIN:
+        with suppress(AmbiguousField):
+            twin = twin_of(BINANCE, read.route, payload_of(BINANCE.scheme.websocket, read), "id")
+            given = json.loads(data, parse_int=str, parse_float=str).get("params") or {}
+            size = (given[0] if isinstance(given, list) else given) or {}
+            if isinstance(text := size.get("quantity"), str) and text.isascii():
+                assert twin.fields.find("quantity") == [text]
+
+
+BINANCE = Upstream.model_validate({"url": "https://a.example", "scheme": "binance"})
+SOCKET = socket_at(BINANCE, "/ws-api/v3")
 SEEDS = {
+    message: [b'{"id":1,"method":"v3/order.place","params":{"quantity":"1","\\u0061":[{"b":2}]}}'],
     fields: [b'a=1\0{"q":1.5e0,"o":[{"q":"2"}],"\\u0061":null}', b"a=%71;b\0q=1&q%5B%5D"],
     template: [b"{method}|{query|urldecode|prefix:?}{v|sha256|hex}{{\0{body|sign}{key}"],
     rule: [b"GET /a/*/**\0/a/%252e%c0%af/%u002e;x?q"],

@@ -27,14 +27,16 @@ class Upstream(asyncio.Protocol):
 class Caller(asyncio.Protocol):
     def connection_made(self, transport):
         self._transport, self._data = transport, b""
-        transport.pause_reading()
+        self._early = []  # what comes before the upstream is connected
+        self._send = self._early.append
         self._connecting = asyncio.create_task(self._connect())
 
     async def _connect(self):
-        self._upstream, _ = await asyncio.get_running_loop().create_connection(
+        upstream, _ = await asyncio.get_running_loop().create_connection(
             lambda: Upstream(self._transport), URL.hostname, URL.port, ssl=TLS
         )
-        self._transport.resume_reading()
+        upstream.writelines(self._early)
+        self._send = upstream.write
 
     def data_received(self, data):
         head, _, body = (self._data + data).partition(b"\r\n\r\n")
@@ -45,7 +47,7 @@ class Caller(asyncio.Protocol):
         method, path, _ = head.split(b" ", 2)
         mac = base64.b64encode(hmac.digest(SECRET, b"|".join([method, path, now, body]), "sha256"))
         signed = b"\r\nX-API-Key: %b\r\nX-API-Timestamp: %b\r\nX-API-Signature: %b\r\n\r\n"
-        self._upstream.write(head + signed % (KEY, now, mac) + body)
+        self._send(head + signed % (KEY, now, mac) + body)
 
 
 async def main():
