@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BOTS ?= .bots
 
 .PHONY: run test test-bots simulate lint bench fuzz picture
 
@@ -9,6 +10,10 @@ run: $(VENV)/.has-crypto
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest
+
+# Clients whose dependencies clash with the tests'. NautilusTrader needs PYTHON to be 3.12 or later.
+test-bots: $(VENV)/.has-test $(addprefix $(BOTS)/.has-,freqtrade nautilus_trader python-okx node)
+	BOTS=$(BOTS) $(BIN)/pytest tests/bots/test_bots.py
 
 simulate: $(VENV)/.has-test
 	$(BIN)/python -m tests.simulation 1000000
@@ -34,4 +39,19 @@ $(BIN)/pip:
 # Installs the project with one of its extras.
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@
+
+$(BOTS)/.has-freqtrade: REQUIRES = freqtrade==2026.9
+$(BOTS)/.has-nautilus_trader: REQUIRES = nautilus_trader==1.231.0; python_version >= "3.12"
+$(BOTS)/.has-python-okx: REQUIRES = python-okx==0.4.4
+
+# Installs one client in an environment of its own. Delete $(BOTS) after a change of PYTHON.
+$(BOTS)/.has-%:
+	$(PYTHON) -m venv --clear $(BOTS)/$*
+	$(BOTS)/$*/bin/pip install --quiet --disable-pip-version-check '$(REQUIRES)'
+	touch $@
+
+$(BOTS)/.has-node:
+	npm install --silent --ignore-scripts --prefix $(BOTS)/node ccxt@4.5.92 \
+	  http-proxy-agent@9 https-proxy-agent@9
 	touch $@

@@ -77,6 +77,15 @@ def test_client_without_the_ca_is_told_its_variable(tmp_path, client, variable):
     assert (outcome.code != 0, outcome.seen, variable in line) == (True, [], True)
 
 
+def test_token_in_the_proxys_url(tmp_path):
+    require("curl")
+    script = 'curl -s "$0"; curl -s --proxy "http://anyone:t0ken@${HTTPS_PROXY#http://}" "$0"'
+    settings = SETTINGS | {"callers": {"bot": {"token": "t0ken"}}}
+    outcome = isolated(tmp_path, Exchanges, settings, ["sh", "-c", script, ACCOUNT])
+    records = [(each["status"], each.get("caller")) for each in outcome.events("request")]
+    assert (records, len(outcome.seen)) == ([(407, None), (200, "bot")], 1)
+
+
 def test_ccxt_sync_and_async_keep_their_error_tables(run_program):
     outcome = run_program("with_ccxt.py")
     assert outcome.results == {
