@@ -1,6 +1,7 @@
 """One suite for every kind of store."""
 
 import asyncio
+import json
 import random
 import shutil
 import sqlite3
@@ -194,9 +195,12 @@ async def test_newer_format_in_redis_is_refused(redis, stack):
         await opened(redis.url, stack).poll()
 
 
-async def test_released_state_file_opens_whole(tmp_path, start, upstream):
+@pytest.mark.parametrize("kind", ["sqlite", "redis"])
+async def test_released_state_opens_whole(tmp_path, start, upstream, redis, kind):
     """Its entries were given a life of a thousand years."""
-    path = shutil.copy(ROOT / "tests/data/v1/state.db", tmp_path)
+    for command in json.loads((ROOT / "tests/data/v1/redis.json").read_text()):
+        redis.ask(command[0], *(each.encode("latin-1") for each in command[1:]))
+    path = redis.url if kind == "redis" else shutil.copy(ROOT / "tests/data/v1/state.db", tmp_path)
     guard = {"name": "fills", "match": "POST /fill", "budget": {"sum": "q", "max": 9, "per": "1h"}}
     proxy = await start({"state": path}, idempotency={}, guards=[guard])
     answers = [
@@ -209,3 +213,4 @@ async def test_released_state_file_opens_whole(tmp_path, start, upstream):
         ("halted", "not_sent"),
     ]
     assert (await proxy.metric("budget_used"), upstream.requests) == (2.5, [])
+    assert proxy.events("state_new") == []
