@@ -62,7 +62,8 @@ errors:
   envelopes:
     unknown: {status: 504, body: '{"retCode":170007,"retMsg":"{message}","result":{}}'}
     limited: '{"retCode":10006,"retMsg":"{message}","result":{}}'
-    refused: {status: 400, body: '{"retCode":10001,"retMsg":"{message}","result":{}}'}
+    # Bybit refuses under 200, and pybit drops the body of any other status.
+    refused: {status: 200, body: '{"retCode":10001,"retMsg":"{message}","result":{}}'}
 id_header: Traceid
 time: {path: /v5/market/time, field: time, unit: ms}
 probe: /v5/account/info
