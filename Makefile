@@ -30,7 +30,7 @@ picture: $(VENV)/.has-crypto
 	$(BIN)/python docs/draw_demo.py
 
 fuzz: $(VENV)/.has-fuzz
-	for parser in template rule interpolation quantity config audit fields; do \
+	for parser in template rule interpolation quantity config audit fields message; do \
 	  $(BIN)/python -m bench.fuzz $$parser -max_total_time=180 || exit 1; done
 
 $(BIN)/pip:

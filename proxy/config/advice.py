@@ -9,7 +9,7 @@ from proxy.config.model import LOCAL_CALLER, Config
 from proxy.config.upstream import Upstream
 from proxy.syntax.document import Tree
 from proxy.syntax.problems import Trail, dotted
-from proxy.syntax.rule import CANCELS, ORDERS, READ_ONLY, Rule
+from proxy.syntax.rule import CANCELS, ORDERS, READ_ONLY, READS, Rule
 from proxy.syntax.section import BLANK
 
 _EVERYTHING = Rule("*", ("**",))
@@ -103,7 +103,7 @@ def _ways_round(config: Config, name: str, upstream: Upstream) -> Iterator[str]:
 
 def _may_be_called(reads: Sequence[Rule], upstream: Upstream) -> bool:
     allow = upstream.allow
-    return any(allow is None or Rule("reads") in allow or _is_within(each, allow) for each in reads)
+    return any(allow is None or Rule(READS) in allow or _is_within(each, allow) for each in reads)
 
 
 def _callers_of(config: Config, upstream: str) -> dict[str, tuple[Rule, ...] | None]:

@@ -1,4 +1,4 @@
-"""The settings that stop a repeated order, an oversized one and too many."""
+"""The settings that stop a duplicate order, an oversized one and too many."""
 
 import re
 from collections.abc import Iterator
@@ -54,9 +54,6 @@ class FieldLimit(Section):
 
 
 class Budget(Section):
-    never_blank = ("sum",)
-
-    sum: Names = ()  # multiplied; with none, requests are counted
     max: Amount
     per: Timeout
     halt: bool = False
@@ -64,6 +61,15 @@ class Budget(Section):
     def conflicts(self) -> Iterator[Mistake]:
         if self.max < 0:
             yield ("max",), "cannot be negative"
+
+
+class GuardBudget(Budget):
+    never_blank = ("sum",)
+
+    sum: Names = ()  # multiplied; with none, requests are counted
+
+    def conflicts(self) -> Iterator[Mistake]:
+        yield from super().conflicts()
         if len({name.rpartition(EVERY)[0] for name in self.sum if EVERY in name}) > 1:
             yield ("sum",), "can multiply the fields of only one list"
 
@@ -75,7 +81,7 @@ class Guard(Section):
     match: SomeRules
     callers: Annotated[Names, Field(min_length=1)] | None = None
     fields: dict[Name, FieldLimit] = Field(default_factory=dict)
-    budget: Budget | None = None
+    budget: GuardBudget | None = None
 
     def applies_to(self, caller: str) -> bool:
         return self.callers is None or caller in self.callers

@@ -5,24 +5,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from proxy.config.orders import Amount, Names
+from proxy.config.orders import Amount, Budget, Names
 from proxy.config.upstream import Upstream
 from proxy.syntax.problems import Mistake, suggest
 from proxy.syntax.rule import Rules
 from proxy.syntax.section import Section
-from proxy.syntax.values import Name, Timeout
+from proxy.syntax.values import Name
 
 GUARD_NAME = "risk"  # in a record's `guard`, and in the labels of the budget's metrics
-
-
-class RiskBudget(Section):
-    max: Amount
-    per: Timeout
-    halt: bool = False
-
-    def conflicts(self) -> Iterator[Mistake]:
-        if self.max < 0:
-            yield ("max",), "cannot be negative"
 
 
 class Risk(Section):
@@ -31,7 +21,7 @@ class Risk(Section):
     currency: Name
     assets: Annotated[Names, Field(min_length=1)] | None = None
     max_order: Amount | None = None
-    budget: RiskBudget | None = None
+    budget: Budget | None = None
     allow: Rules = ()
     upstreams: Annotated[Names, Field(min_length=1)] | None = None
 
