@@ -1,7 +1,8 @@
 """Masks a secret that went out with a request, where its response gives it back."""
 
+import re
 from collections.abc import Sequence
-from urllib.parse import quote
+from functools import lru_cache
 
 from multidict import CIMultiDict, CIMultiDictProxy
 
@@ -13,11 +14,12 @@ _OF_THE_CODING = b"content-encoding", b"content-length", b"transfer-encoding"
 
 
 async def mask_echo(response: Response, secrets: Sequence[str]) -> None:
-    spellings = {each for secret in secrets for each in spellings_of(secret)}
-
     def masked(data: bytes) -> bytes:
-        for spelling in spellings:
-            data = data.replace(spelling, b"*" * len(spelling))  # so that lengths still hold
+        """With one star for each byte, so that lengths still hold."""
+        for secret in secrets:
+            in_hex = secret.encode().hex(" ").encode()  # as S3 lists a request's bytes in an error
+            data = data.replace(in_hex, b"*" * len(in_hex))
+            data = pattern_of(secret).sub(lambda found: b"*" * len(found[0]), data)
         return data
 
     text = await small_body(response, of_any_kind=True)
@@ -35,13 +37,17 @@ async def mask_echo(response: Response, secrets: Sequence[str]) -> None:
         response.headers = CIMultiDictProxy(CIMultiDict(by_name))
 
 
-def spellings_of(secret: str) -> set[bytes]:
-    """As it is, in a URL, in JSON, and as S3 lists a request's bytes in an error."""
-    spellings = [
-        secret,
-        quote(secret, ""),
-        quote(secret),
-        secret.replace("/", "\\/"),
-        secret.encode().hex(" "),
-    ]
-    return {each.encode() for each in spellings}
+@lru_cache(maxsize=64)
+def pattern_of(secret: str) -> re.Pattern[bytes]:
+    """Finds it as it is, in a URL, in JSON, and in JSON that is quoted inside JSON."""
+    return re.compile(b"".join(map(_spellings_of, secret)))
+
+
+def _spellings_of(character: str) -> bytes:
+    plain = character.encode()
+    if plain.isalnum() or character in "-_":
+        return plain
+    units = character.encode("utf-16-be").hex(" ", 2).encode().split()
+    by_number = b"".join(rb"\\{1,4}u" + unit for unit in units)
+    in_a_url = b"".join(b"%%%02x" % byte for byte in plain)
+    return rb"(?:(?i:%b|%b)|\\{0,3}%b)" % (by_number, in_a_url, re.escape(plain))

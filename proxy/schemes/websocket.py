@@ -74,6 +74,7 @@ class WebSocket(Section):
     order_signing: Signing | None = None
     reply_status: Name | None = None  # the field that holds an HTTP status
     reply_error: Name | None = None  # the field that holds an error as REST words it
+    reply_retry_at: JsonField | None = None  # where such a reply ends a pause, in Unix milliseconds
     envelopes: Envelopes
     rest_hosts: dict[Host, Host] = Field(default_factory=dict)  # where prices and the time are
     instrument_codes: InstrumentCodes | None = None

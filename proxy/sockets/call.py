@@ -4,7 +4,7 @@ The vendor's reply reaches the caller with all its other messages, in their orde
 speaks only for a message that was not sent.
 """
 
-import asyncio
+import math
 import secrets
 from dataclasses import dataclass, field
 
@@ -16,6 +16,7 @@ from proxy.errors import Error, Failure, Outcome
 from proxy.message import json_text
 from proxy.message.json_text import Value, with_value
 from proxy.message.operation import Operation
+from proxy.message.paths import values_at
 from proxy.message.request_class import AuthLevel
 from proxy.pipeline.context import MAX_STORED, RequestContext
 from proxy.pipeline.snapshot import Route
@@ -23,6 +24,7 @@ from proxy.schemes.websocket import Signing, WebSocket
 from proxy.signing.signed import Signed, Stamp
 from proxy.signing.socket_message import SocketMessageSigner
 from proxy.sockets.masking import Mask
+from proxy.sockets.queue import SendQueue
 from proxy.sockets.reader import Kind, Message
 from proxy.sockets.replies import MAX_AWAITED, Replies
 from proxy.transport.messages import TEXT, MessageStream
@@ -37,7 +39,9 @@ class Link:
     caller: MessageStream
     upstream: MessageStream
     replies: Replies
+    queue: SendQueue = field(default_factory=SendQueue)
     mask: Mask = field(default_factory=Mask)
+    own_bytes: int = 0  # of the proxy's own replies, since the caller was last seen to read
     login_key: ApiKey | None = None  # set from the moment that a credential is sent
     signers: dict[tuple[ApiKey, bool, AuthLevel], SocketMessageSigner] = field(default_factory=dict)
 
@@ -51,7 +55,6 @@ class Call:
 
     def __init__(self, link: Link, message: Message) -> None:
         scheme, is_login = link.scheme, message.kind is Kind.LOGIN
-        self.has_passed = asyncio.get_running_loop().create_future()  # the next message may go
         self._link = link
         self._message = message
         self._signing: Signing | None = scheme.login_signing if is_login else scheme.order_signing
@@ -76,8 +79,9 @@ class Call:
         if self._message.kind is Kind.TWIN and self._is_id_awaited:
             raise Failure(Error.BAD_REQUEST, "a message with this ID still awaits its reply")
 
-    async def acquire(self) -> None:
-        """The session has waited for room on the socket before it read this message."""
+    async def acquire(self, is_cancel: bool = False) -> None:
+        """Even a cancel waits, since it may be meant for an order that is ahead of it."""
+        await self._link.queue.wait_for_turn(self)
 
     def release(self) -> None:
         pass
@@ -125,7 +129,17 @@ class Call:
             document.get(link.scheme.reply_error or ""),
         )
         status = status if isinstance(status, int) and 200 <= status < 600 else 200
-        return WholeResponse(status, orjson.dumps(error) if error else self._reply)
+        body = orjson.dumps(error) if error else self._reply
+        return WholeResponse(status, body, self._retry_after(document) if error else {})
+
+    def _retry_after(self, document: object) -> dict[str, str]:
+        """The header with which REST would have asked for this pause."""
+        field = self._link.scheme.reply_retry_at
+        for end_ms in values_at(document, field) if field else ():
+            if isinstance(end_ms, int):
+                seconds = end_ms / 1000 - self.route.rest.host.state.clock.now_ns() / 1e9
+                return {"Retry-After": str(max(1, math.ceil(seconds)))}
+        return {}
 
     # As a responder.
 
@@ -136,8 +150,7 @@ class Call:
     caller_may_have_left = caller_left
 
     def let_others_pass(self) -> None:
-        if not self.has_passed.done():
-            self.has_passed.set_result(None)
+        self._link.queue.leave(self)
 
     async def relay(self, context: RequestContext, response: Response) -> None:
         self._status = response.status
@@ -173,3 +186,4 @@ class Call:
             reply = with_value(reply, (self._message.id_field,), self._message.id)
         self._reply = json_text.as_bytes(reply)
         self._link.caller.send(TEXT, self._reply)
+        self._link.own_bytes += len(self._reply)

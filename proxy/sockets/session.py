@@ -1,7 +1,7 @@
 """One inspected WebSocket. Logins, orders and cancels go through the pipeline; the rest passes.
 
-The caller's messages keep their order: each is read only once the one before has been sent or
-refused. A slow reader on either side holds back the other.
+The caller's messages keep their order. Orders and cancels wait side by side in a `SendQueue`, and
+any other message waits until that is empty. A slow reader on either side holds back the other.
 """
 
 import asyncio
@@ -31,6 +31,7 @@ from proxy.transport.websocket import CLOSING_TIME, GOING_AWAY, End
 
 MAX_FROM_CALLER = MAX_READ
 MAX_FROM_UPSTREAM = 16 * 2**20
+_MAX_OWN_UNREAD = 2**18  # until then, a caller that does not read can still cancel
 
 
 class Session:
@@ -93,12 +94,16 @@ class Session:
                 for frame in frames:
                     if frame.opcode in (TEXT, BINARY):
                         await self._take(frame)
+                    elif frame.opcode == CLOSE:
+                        await link.queue.wait_until_empty()
+                        link.upstream.send(*frame)
+                        return
                     else:
                         link.upstream.send(*frame)
-                    if frame.opcode == CLOSE:
-                        return
                     await link.upstream.drain()
-                    await link.caller.drain()  # for our own refusals
+                    if link.own_bytes > _MAX_OWN_UNREAD:
+                        link.own_bytes = 0
+                        await link.caller.drain()
         except BadFrame as bad:
             too_big = f"a message is over {show_size(MAX_FROM_CALLER)}"
             why = too_big if bad.code == TOO_BIG else "a frame is malformed or compressed"
@@ -128,15 +133,18 @@ class Session:
     async def _take(self, frame: Frame) -> None:
         link = self._link
         message = reader.read_message(link.scheme, self._socket, frame.data, frame.opcode == TEXT)
+        if message.kind is not Kind.TWIN or not link.queue.has_room_for(message):
+            await link.queue.wait_until_empty()
         if message.kind is Kind.PASSES or (message.kind is Kind.UNKNOWN and not link.login_key):
             if message.id_text:
                 link.replies.note(message.id_text)
             link.upstream.send(*frame)
             return
-        call = Call(link, message)
+        link.queue.join(call := Call(link, message), message)
         self._calls.add(task := asyncio.create_task(self._process(message, call)))
         task.add_done_callback(self._calls.discard)
-        await call.has_passed
+        if message.kind is not Kind.TWIN or not link.login_key:  # it may be the one that logs in
+            await link.queue.wait_until_empty()
 
     async def _process(self, message: Message, call: Call) -> None:
         context = self._new_context(call)
@@ -146,6 +154,8 @@ class Session:
             with self._pipeline.recording(context):
                 operation = await self._operation_for(message, context)
                 call.route, call.is_way_out = context.route, operation.request_class.is_way_out
+                if call.route.settings.scheme.timestamp.increasing:
+                    await call.acquire()  # or it would hold the nonce that an earlier one needs
                 await self._pipeline.process(operation, context, call)
         finally:
             call.let_others_pass()

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import re
+import time
 
 import aiohttp
 import jwt
@@ -236,7 +238,8 @@ async def test_awaited_replies_hold_up_nothing_and_an_id_is_used_once(connect, m
     await proxy.socket.send_json(cancel("binance"))
     await until(lambda: len(proxy.venue.messages) == 5)
     proxy.venue.replies.set()
-    outcomes = [each["outcome"] for each in (await proxy.records(8)) if each.get("written_ahead")]
+    sent = [each for each in await proxy.records(8) if each["attempts"]]
+    outcomes = [each["outcome"] for each in sent if each.get("written_ahead")]
     assert sorted(outcomes) == ["answered", "unknown", "unknown", "unknown"]
 
 
@@ -297,3 +300,65 @@ async def test_without_inspection_frames_pass_and_check_warns_of_guards(connect)
     inspected = upstream_at(**proxy.upstream | {"inspect_websockets": True})
     proxy.reload(upstreams={"taker": inspected})
     assert not any("go round" in each for each in proxy.service.config.warnings)
+    assert (await proxy.socket.receive(timeout=20)).data == 1001
+
+
+async def test_max_wait_bounds_the_orders_ahead_of_a_cancel_and_all_keep_their_order(connect):
+    limit = {"rate": "2/s", "burst": 2, "max_wait": "1s"}
+    proxy = await connect("binance", rate_limit=limit)
+    for number in range(40):
+        await proxy.socket.send_json(order("binance", id=str(100 + number)))
+    await proxy.socket.send_json(cancel("binance", id="999"))
+    replies = {}
+    while len(replies) < 41:
+        reply = await proxy.socket.receive_json(timeout=20)
+        replies[reply["id"]] = reply["status"]
+    sent = [each["id"] for each in proxy.venue.messages[1:]]
+    assert (sent, sent[-1], len(sent) < 10) == (sorted(sent), "999", True)
+    assert replies == {each: 200 if each in sent else 429 for each in replies}
+
+
+async def test_caller_that_does_not_read_can_still_cancel(connect):
+    proxy = await connect("binance")
+    [vendor] = proxy.venue.sockets
+
+    async def flood():
+        while True:
+            await vendor.send_str("x" * 2**18)
+            await asyncio.sleep(0)
+
+    flooding = asyncio.create_task(flood())
+    await until(lambda: proxy.venue.handshakes[0].transport.get_write_buffer_size() > 2**16)
+    await asyncio.sleep(0.3)
+    for count in 2, 3, 4:
+        await proxy.socket.send_json(cancel("binance", id=str(count)))
+        await until(lambda count=count: len(proxy.venue.messages) == count)
+    flooding.cancel()
+    assert [each["method"] for each in proxy.venue.messages[1:]] == ["order.cancel"] * 3
+
+
+async def test_binances_retry_after_pauses_orders_and_not_cancels(connect):
+    proxy = await connect("binance")
+    error = {"code": -1015, "data": {"retryAfter": int(time.time() + 3600) * 1000}}
+    proxy.venue.reply_to = lambda message, _: {"id": message["id"], "status": 429, "error": error}
+    await proxy.ask(order("binance"))
+    await proxy.records(3)
+    assert re.search(r"needs 3(59\d|600)s", refusal(await proxy.ask(order("binance", id="2"))))
+    assert not refusal(await proxy.ask(cancel("binance")))
+
+
+@pytest.mark.parametrize("passphrase", ['canary"1x', "canary\\x/", "canary-ä&😀", "c&ä"])
+@pytest.mark.parametrize("depth", [1, 2])
+async def test_passphrase_is_masked_however_json_escapes_it(connect, passphrase, depth):
+    key = key_for("okx") | {"passphrase": passphrase}
+    proxy = await connect("okx", log_in=False, keys=[key])
+
+    def echo(message, _):
+        login = message["args"][0]
+        quoted = json.dumps(login).replace("&", "\\u0026").replace("/", "\\/")
+        return {"event": "login", "code": "0", "msg": login if depth == 1 else quoted}
+
+    proxy.venue.reply_to = echo
+    echoed = (await proxy.ask(LOGINS["okx"]))["msg"]
+    echoed = echoed if depth == 1 else json.loads(echoed)
+    assert (echoed["passphrase"], echoed["sign"]) == ("***", "***")

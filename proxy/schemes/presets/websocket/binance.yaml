@@ -52,6 +52,7 @@ websocket:
   order_signing: *each_message
   reply_status: status
   reply_error: error
+  reply_retry_at: error.data.retryAfter
   envelopes:
     unknown: '{"id":null,"status":504,"error":{"code":-1007,"msg":"{message}"}}'
     limited: '{"id":null,"status":429,"error":{"code":-1003,"msg":"{message}"}}'
