@@ -42,10 +42,13 @@ def halt(
         await store.set_halt(scope, wanted, act("halted", halt_fields(scope, wanted)))
         return await _await_reports(store, scope, wanted)
 
-    reports = with_store(controls, halt_and_wait)
+    orders = f"orders to {upstream or 'every upstream'}"
+    try:
+        reports = with_store(controls, halt_and_wait)
+    except click.ClickException as error:
+        raise type(error)(printable(f"{orders} may still flow: {error.message}")) from None
     serving = [each for each in reports if not upstream or upstream in each.upstreams]
     confirmed = sum(_confirms(each, scope, wanted) for each in serving)
-    orders = f"orders to {upstream or 'every upstream'}"
     if upstream and reports and not serving:
         names = {name for each in reports for name in each.upstreams}
         problem = f"no running proxy has an upstream {upstream}; {suggest(upstream, names)}"
@@ -59,7 +62,8 @@ def halt(
         raise click.ClickException(
             printable(f"{orders} may still flow. {_proxies(confirmed)} confirmed, but {problem}")
         )
-    but = ", unless they are reduce-only" if reduce_only else ""
+    is_full = any(_confirms(each, EVERY_UPSTREAM, Halt("")) for each in serving)
+    but = ", unless they are reduce-only" if reduce_only and not is_full else ""
     click.echo(printable(f"O{orders[1:]} are halted{but}. {_proxies(confirmed)} confirmed it."))
     if not confirmed:
         warning = "no running proxy uses this state store; if one runs, it is NOT halted"

@@ -25,11 +25,14 @@ def advice_on(config: Config, written: Tree) -> Iterator[str]:
     for name, path in ("audit.file", config.audit.file), ("state", config.state):
         if isinstance(path, Path) and not os.path.isdir(path.parent):  # noqa: PTH112
             yield f"{name}: the folder {path.parent} is missing, so serve will fail"
+    if isinstance(config.state, Path) and re.fullmatch(r"[\w.-]+:\d+", config.state.name):
+        yield f"state: {config.state.name} is taken for a file; for Redis, start it with redis://"
     yield from _blank_safeguards(written, ())
     if config.risk and not (config.risk.budget or config.risk.max_order is not None):
         yield "risk: has neither max_order nor budget, so an order of any size passes"
     for name, upstream in config.upstreams.items():
         yield from _dead_rules(config, name, upstream)
+        yield from (f"upstreams.{name}.{each}" for each in _self_defeating(upstream))
         if upstream.guards and not config.risk_for(name):
             if routes := ", ".join(_unguarded(config, name, upstream)):
                 advice = "narrow allow, or add a guard"
@@ -48,6 +51,26 @@ def _blank_safeguards(written: Tree, trail: Trail) -> Iterator[str]:
         is_null = written and len(trail) == 3 and trail[-1] == "idempotency"
         if is_null or _SAFEGUARD.fullmatch(dotted(trail)):
             yield f"{dotted(trail)}: is blank, so it protects nothing; fill it in, or remove it"
+
+
+def _self_defeating(upstream: Upstream) -> Iterator[str]:
+    scheme, allow = upstream.scheme, upstream.allow
+    orders = _spelt_out([Rule(ORDERS)], upstream)
+    for place, rules, harm in (
+        ("when_halted", upstream.when_halted, "pass a halt"),
+        ("retry.idempotent", upstream.retry.idempotent, "be sent twice"),
+    ):
+        covering = _spelt_out(rules, upstream)
+        if order := next((each for each in orders if _is_within(each, covering)), None):
+            yield f"{place}: covers {order}, so an order may {harm}"
+    if allow and Rule(ORDERS) in allow and Rule(CANCELS) not in allow:
+        named = _spelt_out([each for each in allow if not each.is_group], upstream)
+        cancels = [_with_path(c, upstream.callers_path(c.path)) for c in scheme.routes.cancels]
+        if cancels and not any(_is_within(c, named) for c in cancels):
+            yield "allow: lets orders pass but no cancel; add cancels"
+    has_ids = not scheme.orders or any(route.client_id for route in scheme.orders.routes)
+    if upstream.idempotency and upstream.idempotency.client_order_id and not has_ids:
+        yield "idempotency.client_order_id: its scheme's orders have no client ID; use fields"
 
 
 def _dead_rules(config: Config, name: str, upstream: Upstream) -> Iterator[str]:

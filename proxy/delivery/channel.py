@@ -20,7 +20,7 @@ class Channel(Protocol):
     def require_open(self) -> None:
         """Raises a `Failure` if it cannot take this request."""
 
-    async def acquire(self) -> None: ...
+    async def acquire(self, is_cancel: bool) -> None: ...
 
     @property
     def is_usable(self) -> bool: ...
@@ -45,8 +45,8 @@ class HttpChannel:
     def require_open(self) -> None:
         """A pool can always try another connection."""
 
-    async def acquire(self) -> None:
-        self._connection = await self._host.pool.take()
+    async def acquire(self, is_cancel: bool) -> None:
+        self._connection = await self._host.pool.take(is_urgent=is_cancel)
 
     @property
     def is_usable(self) -> bool:

@@ -66,12 +66,12 @@ class Turn:
         return self.key.renewal is None or await self._renew()
 
     async def take_channel(self) -> None:
-        settings = self._host.settings
+        settings, is_cancel = self._host.settings, self._operation.request_class.is_cancel
         is_signed = self._operation.request_class.auth_level is AuthLevel.SIGNATURE
         if is_signed and settings.scheme.timestamp.increasing:  # nonces must arrive in order
-            await self.key.account.turn.acquire(settings.timeouts.response)
+            await self.key.account.turn.acquire(settings.timeouts.response, is_urgent=is_cancel)
             self._has_nonce = True
-        await self._channel.acquire()
+        await self._channel.acquire(is_cancel)
         self._has_channel = True
         limit = self._host.state.rate_limit  # which a reload may have changed meanwhile
         if limit.rate and self._is_counted:

@@ -5,6 +5,7 @@ changed since. It has no I/O.
 """
 
 import math
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from proxy.message.operation import Operation
 from proxy.pipeline.snapshot import ConfigSnapshot
 from proxy.risk.orders import Batch
 from proxy.risk.valuation import QuoteOf, check_risk
-from proxy.state.store import EVERY_UPSTREAM, Halt
+from proxy.state.store import Halt
 from proxy.syntax.values import show_duration
 
 _MAX_SLACK = 1.0
@@ -66,7 +67,7 @@ def check(
         check_keys(upstream.idempotency, operation, keys)
     risk, value = snapshot.risk[name], None
     if risk and (value := check_risk(risk, operation, batch, quote_of)) and risk.budget:
-        spending.append((_of_risk(risk), value))
+        spending.append((_of_risk(risk, snapshot.under_risk), value))
     lifetime = math.inf if value is None else _MAX_SLACK
     for allowance, _ in spending:
         lifetime = min(lifetime, allowance.slack)
@@ -80,7 +81,7 @@ def allowances(config: Config) -> list[Allowance]:
         for guard in upstream.guards
         if guard.budget
     ]
-    return [*found, _of_risk(config.risk)] if config.risk and config.risk.budget else found
+    return [*found, _of_risk(config.risk, ())] if config.risk and config.risk.budget else found
 
 
 def _of_guard(upstream: str, guard: Guard) -> Allowance:
@@ -93,11 +94,11 @@ def _of_guard(upstream: str, guard: Guard) -> Allowance:
     return Allowance(name, upstream, guard.name, budget.max, budget.per, description, halts)
 
 
-def _of_risk(risk: Risk) -> Allowance:
+def _of_risk(risk: Risk, upstreams: Iterable[str]) -> Allowance:
     budget = risk.budget
     assert budget is not None
     description = f"risk.budget, {budget.max:f} {risk.currency} in {show_duration(budget.per)}"
     halt = Halt(f"orders reached {description}", is_reduce_only=True)
-    halts = dict.fromkeys(risk.upstreams or [EVERY_UPSTREAM], halt) if budget.halt else {}
+    halts = dict.fromkeys(upstreams, halt) if budget.halt else {}
     name = f"\t{GUARD_NAME}\t{risk.currency}"
     return Allowance(name, "", GUARD_NAME, budget.max, budget.per, description, halts)

@@ -139,15 +139,21 @@ class Pipeline:
         """Makes attempts for as long as another is safe."""
         host, progress = job.context.route.host, job.context.progress
         settings, retry = host.settings, host.settings.retry
-        if host.active >= settings.max_connections + settings.max_queue and job.operation.client:
+        request_class, room = (
+            job.operation.request_class,
+            settings.max_connections + settings.max_queue,
+        )
+        if job.operation.client and host.active >= (2 * room if request_class.is_cancel else room):
             raise Failure(Error.OVERLOADED, f"the queue for {host.upstream} is full")
+        # What counts against risk once is sent once, whatever retry.idempotent says.
+        is_repeatable = request_class.is_repeatable and job.permit.value is None
         host.active += 1
         try:
             attempt = told = await self._attempt(job)
             while (
                 attempt.result is not AttemptResult.FINAL
                 and job.channel.may_resend
-                and may_retry(attempt.result, job.operation.request_class.is_repeatable)
+                and may_retry(attempt.result, is_repeatable)
                 and progress.attempts < retry.attempts
                 and attempt.retry_after <= retry.max_backoff
                 and (isinstance(attempt.got, Failure) or await read_whole(attempt.got))

@@ -149,7 +149,10 @@ class Hold:
                 return found._replace(outcome=found.outcome or Outcome.UNKNOWN, response=b"")
             if found.fingerprint != fingerprint:
                 context.progress.outcome = Outcome.NOT_SENT
-                message = "this idempotency key was used with another method, target or body"
+                message = (
+                    f"request {found.request_id} ({found.outcome or 'under way'}) used this "
+                    "idempotency key with another method, target or body"
+                )
                 raise Failure(Error.IDEMPOTENCY_KEY_REUSED, message)
             if found.outcome is not None:
                 return found

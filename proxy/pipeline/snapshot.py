@@ -46,6 +46,7 @@ class ConfigSnapshot:
         self.route_at = lru_cache(maxsize=128)(partial(target.route, self.by_prefix))
         self.intercepted = config.intercepted
         self.risk = {name: config.risk_for(name) for name in config.upstreams}
+        self.under_risk = [name for name, risk in self.risk.items() if risk]
         self._warnings = Throttle()
         self._by_peer: dict[str, tuple[str, Caller]] = {}
         for (name, host), route in self.routes.items():

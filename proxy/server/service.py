@@ -86,6 +86,11 @@ class Service:
     def apply(self, config: Config) -> None:
         self._pipeline.snapshot = self._snapshot_of(config, self._pipeline.state)
         self._handler.sockets.check_again()
+        for name in self.config.upstreams.keys() - config.upstreams.keys() if config.state else ():
+            text = "{upstream} is gone; its halt, idempotency keys and budgets follow no new name"
+            log.warning("upstream_removed", text=text, upstream=name)
+        if self.tunnels:
+            self.tunnels.warn_of_new_hosts()
         self.config = config
         self._audit.write("reloaded", self._keys_in_use())
         log.info("reloaded", text="reloaded the config")

@@ -111,6 +111,12 @@ class Tunnels:
             text = "the certificate ends in {days:.0f} days; restart the proxy, then its callers"
             log.warning("certificate_expiring", text=text, days=days)
 
+    def warn_of_new_hosts(self) -> None:
+        hosts = self._pipeline.snapshot.intercepted
+        if new := [each for each in hosts if self._name_of(each) not in self.certificate.names]:
+            text = "{setting} is not in the certificate; restart the proxy, then its callers"
+            log.warning("restart_needed", text=text, setting=", ".join(new))
+
     def _admit(self, request: web.BaseRequest, client: Client, context: RequestContext) -> str:
         if not _AUTHORITY.fullmatch(request.raw_path):
             raise Failure(Error.BAD_REQUEST, "a CONNECT should name a host and a port")

@@ -149,7 +149,9 @@ class Halts:
         for event, fields in acts:
             self._record(event, fields)
             if event in ("halted", "resumed"):
-                text = "orders to {upstream} are " + event + (": {reason}" * (event == "halted"))
+                but = ", unless they are reduce-only" if fields.get("reduce_only") else ""
+                news = f"halted{but}: {{reason}}" if event == "halted" else "resumed"
+                text = "orders to {upstream} are " + news
                 upstream = fields.get("upstream", "every upstream")
                 log.warning(event, text=text, upstream=upstream, reason=fields.get("reason"))
 

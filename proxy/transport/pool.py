@@ -17,6 +17,7 @@ from proxy.transport.streams import Outbox
 
 _SHORT_LIVED = 0.5  # a warm connection that is closed this soon counts as a failure to connect
 _RECONNECT = 0.25, 30.0
+_SPARE = 2  # connections beyond the limit, so that orders that hang cannot hold up a cancel
 
 
 def shape(endpoint: Endpoint) -> object:
@@ -32,7 +33,7 @@ class Pool:
         self._settings = endpoint
         self._max_idle = endpoint.timeouts.idle
         self._places = FairSemaphore(
-            endpoint.max_connections, f"every connection to {name} stayed busy"
+            endpoint.max_connections, f"every connection to {name} stayed busy", _SPARE
         )
         self._idle: deque[Connection] = deque()
         self._lifetime = endpoint.timeouts.lifetime
@@ -42,9 +43,9 @@ class Pool:
         self._changed = asyncio.Event()
         self._keeper: asyncio.Task[None] | None = None
 
-    async def take(self) -> Connection:
+    async def take(self, is_urgent: bool = False) -> Connection:
         """A connection that is usable until the next await."""
-        await self._places.acquire(self._settings.timeouts.response)
+        await self._places.acquire(self._settings.timeouts.response, is_urgent)
         self._busy += 1
         try:
             return self._newest_idle() or await self._dial()

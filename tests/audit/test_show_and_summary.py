@@ -81,6 +81,13 @@ def test_what_never_left_and_an_abandoned_read_are_not_listed(log_of):
     assert run("audit", "summary", log).stdout.endswith("their caller: none\n")
 
 
+def test_duplicate_stands_for_an_original_that_was_queued_at_a_crash(log_of):
+    duplicate = {"outcome": "unknown", "attempts": 0, "replay_of": "lost"}
+    log = log_of(duplicate | {"request_id": "a"}, duplicate | {"request_id": "b"})
+    listed = json.loads(run("audit", "summary", "--json", log).stdout)["not_known"]
+    assert [(each["request_id"], each["replay_of"]) for each in listed] == [("a", "lost")]
+
+
 async def test_order_answered_after_its_caller_left_is_listed(start, upstream):
     proxy = await start({"audit": {"answer_fields": "id"}})
     upstream.script = [held := Held(response(200, {"id": 42, "code": 0}))]

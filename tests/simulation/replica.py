@@ -179,7 +179,7 @@ class Channel(HttpChannel):
         super().__init__(host)
         self._replica = replica
 
-    async def acquire(self):
+    async def acquire(self, is_cancel):
         chance = self._replica.world.chance
         await asyncio.sleep(chance.choices([0, 0.01, 0.5, 2], [85, 9, 4, 2])[0])
         if self._replica.is_dead or chance.random() < 0.02:

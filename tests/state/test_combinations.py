@@ -219,6 +219,11 @@ async def test_rules_take_braces_and_the_schemes_groups(stateful):
             },
             "gives a token",
         ),
+        ({"when_halted": "orders"}, "may pass a halt"),
+        ({"retry": {"idempotent": "POST /**"}}, "may be sent twice"),
+        ({"allow": ["reads", "orders"]}, "no cancel"),
+        ({"allow": ["orders", f"POST {UNLOCK}"]}, None),
+        ({"idempotency": {"client_order_id": True}}, "have no client ID"),
         ({"prefix": "/api", "allow": f"POST {FILL}"}, None),
     ],
 )
@@ -226,3 +231,33 @@ def test_check_names_a_setting_that_protects_nothing(tmp_path, settings, warning
     upstreams = {"a": upstream_at("https://a.example", **settings)}
     warnings = load_config(tmp_path, {"state": "s.db", "upstreams": upstreams}).warnings
     assert [warning in each for each in warnings] == ([True] if warning else [])
+
+
+def test_check_warns_of_a_redis_address_without_its_scheme(tmp_path):
+    config = {"state": "redis:6379", "upstreams": {"a": upstream_at("https://a.example")}}
+    assert ["redis://" in each for each in load_config(tmp_path, config).warnings] == [True]
+
+
+async def test_cancel_passes_orders_that_hold_every_connection_and_fill_the_queue(start, upstream):
+    proxy, upstream.script = await start(max_connections=1, max_queue=1), [held := Held()]
+    orders = asyncio.gather(proxy.call("POST", FILL), proxy.call("POST", FILL))
+    await until(lambda: len(proxy.events("sending")) == 2 and upstream.requests)
+    assert (await proxy.call("POST", FILL)).status == 503
+    assert ((await proxy.call("POST", UNLOCK)).status, len(upstream.requests)) == (200, 2)
+    held.release.set()
+    assert [each.status for each in await orders] == [200, 200]
+
+
+async def test_order_under_risk_is_never_retried(stateful, upstream):
+    top = {"risk": {"currency": "USDT", "max_order": 5000}}
+    proxy = await stateful("binance", top, retry={"idempotent": "POST /**"})
+    upstream.script = [hang_up]
+    reply = await proxy.call("POST", "/api/v3/order", "symbol=BTCUSDT&quoteOrderQty=10")
+    assert (reply.outcome, len(upstream.requests)) == ("unknown", 1)
+
+
+async def test_reused_idempotency_key_names_the_original(stateful, upstream):
+    proxy, upstream.script = await stateful(idempotency={}), [hang_up]
+    await proxy.call("POST", FILL, b"1", KEYED)
+    reply, (original, _) = await proxy.call("POST", FILL, b"2", KEYED), await proxy.records(2)
+    assert f"request {original['request_id']} (" in reply.body.decode()

@@ -57,6 +57,7 @@ def summarise(lines: Iterable[Line]) -> LogRecord:
     groups: dict[str, dict[str, Usage]] = {"callers": {}, "keys": {}, "routes": {}}
     not_known: list[LogRecord] = []
     in_flight = InFlight()
+    duplicates: dict[str, LogRecord] = {}  # that were told `unknown`, by their original
     for line in lines:
         record = line.record()
         event = record.get("event")
@@ -65,11 +66,16 @@ def summarise(lines: Iterable[Line]) -> LogRecord:
         if event == "request":
             if _needs_checking(record):
                 not_known.append(_brief(record, record["outcome"]))
+            elif record.get("outcome") == Outcome.UNKNOWN and "replay_of" in record:
+                duplicates.setdefault(str(record["replay_of"]), _brief(record, Outcome.UNKNOWN))
             for usage in total, *_groups_of(record, groups):
                 usage.count(_error(record), record.get("duration_ms"))
         elif event == "dropped" and isinstance(count := record.get("refused_requests"), int):
             dropped += count
     not_known += [_brief(one, Outcome.UNKNOWN) for one in in_flight.unfinished()]
+    # An original that was still queued at a crash has no record, so its duplicate stands for it.
+    listed = {str(one.get("request_id")) for one in not_known}
+    not_known += [one for original, one in duplicates.items() if original not in listed]
     return {
         **total.report(),
         **{title: _busiest_first(group) for title, group in groups.items()},
@@ -85,7 +91,7 @@ def summarise(lines: Iterable[Line]) -> LogRecord:
 def _needs_checking(record: LogRecord) -> bool:
     """Whether the request was sent, and its caller never learned the result."""
     if "replay_of" in record or record.get("attempts") == 0:
-        return False  # only the original can have been carried out, and it has its own record
+        return False  # only the original can have been carried out
     if record.get("outcome") == Outcome.ANSWERED:
         return bool(record.get("caller_left") and record.get("written_ahead"))
     return record.get("outcome") in (Outcome.UNKNOWN, Outcome.CUT_SHORT)
