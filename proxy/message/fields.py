@@ -3,6 +3,7 @@
 A body that is too large is not read at all: parsing it would hold up every other caller.
 """
 
+import asyncio
 from functools import cached_property
 
 from proxy.message import json_text
@@ -12,6 +13,7 @@ from proxy.message.paths import EVERY, Path, items_at, parse_path
 
 MAX_READ = 128 * 1024
 _MAX_FIELDS = 10_000
+_LONG_FORM = 500  # fields
 TOO_LARGE = f"is over {MAX_READ // 1024}KiB, or has over {_MAX_FIELDS:,} fields"
 _MISSING = Number("")  # told from an empty text by its identity
 
@@ -36,6 +38,11 @@ class Fields:
     def form(self) -> list[Parameter]:
         """The body read as a form, whatever its label."""
         return read_form(self._body)
+
+    async def read_long_form(self) -> None:
+        """In a thread, so that other callers do not wait for it."""
+        if self._body.count(b"&") > _LONG_FORM:
+            self.form = await asyncio.to_thread(read_form, self._body)
 
     @cached_property
     def json(self) -> Value:

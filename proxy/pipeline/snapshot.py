@@ -30,6 +30,7 @@ class Route:
         self.response_classifier = ResponseClassifier(host)
         self.withheld = withheld_beside(scheme.own_headers)
         self.withheld_at_handshake = self.withheld | withheld_beside(scheme.handshake_headers)
+        self.reads_fields = bool(settings.guards or settings.idempotency or scheme.params)
         self.default_type = scheme.default_type
         self.id_header = scheme.id_header or "X-Request-Id"
         self.envelopes = scheme.errors.envelopes if settings.error_style == "vendor" else None

@@ -135,6 +135,8 @@ class Handler:
                 headers,
                 route.default_type,
             )
+            if route.reads_fields or snapshot.config.risk or snapshot.config.audit.fields:
+                await asked.fields.read_long_form()
             cleared, host = context.take_content(asked), route.host
             request_class = route.classifier.classify(methods, cleared)
             responder.operation = Operation(

@@ -91,6 +91,8 @@ def _json_without(request: Request, names: Collection[str]) -> bytes:
     body = request.body
     if not isinstance(request.fields.json, json_text.Object):
         raise _unusable_body()
+    if not any(name in names for name, _ in request.fields.json):
+        return body
     kept = [member for name, member in json_text.members(body) if name not in names]
     opening, closing = body.index(b"{") + 1, len(body[: body.rindex(b"}")].rstrip())
     return body[:opening] + b",".join(kept) + body[closing:]

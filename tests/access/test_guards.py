@@ -118,6 +118,13 @@ REFUSED = [
 ]
 
 
+async def test_long_form_is_read_like_a_short_one(start, upstream):
+    proxy, filler = await start(guards=[GUARD]), "".join(f"a{n}=1&" for n in range(2000))
+    for amount, status in (1001, 403), (1000, 200):
+        assert (await proxy.call("POST", FILL, f"{filler}fill_qty={amount}", FORM)).status == status
+    assert [each.body.decode() for each in upstream.requests] == [f"{filler}fill_qty=1000"]
+
+
 async def test_refused(start, upstream):
     proxy = await start(guards=[GUARD])
     for query, body, headers, cause in REFUSED:
