@@ -56,7 +56,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       initContainers:
         - name: signing-proxy
-          image: signing-proxy:1.1.0  # built from the Dockerfile, and pushed to your registry
+          image: signing-proxy:1.2.0  # built from the Dockerfile, and pushed to your registry
           restartPolicy: Always  # a native sidecar: ready before the app starts, stopped after it
           env:
             - {name: SIGNING_PROXY_CONFIG, value: /etc/signing-proxy/config.yaml}

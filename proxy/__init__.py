@@ -28,4 +28,4 @@ Imports point down this list, and access, delivery and audit do not know each ot
 The commands, settings, routes and records are the public interface; these modules are not.
 """
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
