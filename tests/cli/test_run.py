@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 
 import pytest
 
@@ -54,8 +55,10 @@ async def test_child_gets_the_url_and_no_secret_and_keeps_its_output(config, ups
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 async def test_signal_reaches_the_child(config, tmp_path, number):
     command = [*COMMAND, "run", "--config", config, "sh", "-c", "touch started; exec sleep 60"]
+    # The tests may themselves run in the background, where a shell has these signals ignored.
+    restore = partial(signal.signal, number, signal.SIG_DFL)
     with subprocess.Popen(
-        command, cwd=tmp_path, env=environment(), start_new_session=True
+        command, cwd=tmp_path, env=environment(), start_new_session=True, preexec_fn=restore
     ) as process:
         await until((tmp_path / "started").exists)
         process.send_signal(number)
