@@ -3,7 +3,6 @@
 A body that is too large is not read at all: parsing it would hold up every other caller.
 """
 
-import asyncio
 from functools import cached_property
 
 from proxy.message import json_text
@@ -22,6 +21,11 @@ def is_too_large(data: bytes) -> bool:
     return len(data) > MAX_READ or len(data) - len(data.translate(None, b"&,;")) > _MAX_FIELDS
 
 
+def is_long_form(body: bytes) -> bool:
+    """Small enough to be read, but with so many fields that this takes milliseconds."""
+    return len(body) <= MAX_READ and body.count(b"&") > _LONG_FORM and not is_too_large(body)
+
+
 class Fields:
     def __init__(self, query: bytes, body: bytes, labelled_form: bool) -> None:
         self._query = query
@@ -38,11 +42,6 @@ class Fields:
     def form(self) -> list[Parameter]:
         """The body read as a form, whatever its label."""
         return read_form(self._body)
-
-    async def read_long_form(self) -> None:
-        """In a thread, so that other callers do not wait for it."""
-        if self._body.count(b"&") > _LONG_FORM:
-            self.form = await asyncio.to_thread(read_form, self._body)
 
     @cached_property
     def json(self) -> Value:

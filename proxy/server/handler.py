@@ -11,6 +11,8 @@ from proxy.access import rules, target
 from proxy.access.browser import refuse_web_pages
 from proxy.audit import content
 from proxy.errors import Error, Failure, Outcome
+from proxy.message.fields import is_long_form
+from proxy.message.form import read_form
 from proxy.message.headers import TOKEN, UPGRADE, is_websocket, strip
 from proxy.message.operation import Client, Operation
 from proxy.message.request import Request
@@ -135,8 +137,9 @@ class Handler:
                 headers,
                 route.default_type,
             )
-            if route.reads_fields or snapshot.config.risk or snapshot.config.audit.fields:
-                await asked.fields.read_long_form()
+            is_read = route.reads_fields or snapshot.config.risk or snapshot.config.audit.fields
+            if is_read and is_long_form(body):  # in a thread, so that others do not wait for it
+                asked.fields.form = await asyncio.to_thread(read_form, body)
             cleared, host = context.take_content(asked), route.host
             request_class = route.classifier.classify(methods, cleared)
             responder.operation = Operation(
