@@ -59,7 +59,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="signing-proxy %(version)s")
 def commands() -> None:
-    """Sign API requests on localhost, forward them byte for byte, and audit each one."""
+    """Sign API requests on localhost, forward them, and audit each one."""
 
 
 def main() -> None:
