@@ -139,10 +139,8 @@ class Pipeline:
         """Makes attempts for as long as another is safe."""
         host, progress = job.context.route.host, job.context.progress
         settings, retry = host.settings, host.settings.retry
-        request_class, room = (
-            job.operation.request_class,
-            settings.max_connections + settings.max_queue,
-        )
+        request_class = job.operation.request_class
+        room = settings.max_connections + settings.max_queue
         if job.operation.client and host.active >= (2 * room if request_class.is_cancel else room):
             raise Failure(Error.OVERLOADED, f"the queue for {host.upstream} is full")
         # What counts against risk once is sent once, whatever retry.idempotent says.

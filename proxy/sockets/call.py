@@ -134,8 +134,8 @@ class Call:
 
     def _retry_after(self, document: object) -> dict[str, str]:
         """The header with which REST would have asked for this pause."""
-        field = self._link.scheme.reply_retry_at
-        for end_ms in values_at(document, field) if field else ():
+        path = self._link.scheme.reply_retry_at
+        for end_ms in values_at(document, path) if path else ():
             if isinstance(end_ms, int):
                 seconds = end_ms / 1000 - self.route.rest.host.state.clock.now_ns() / 1e9
                 return {"Retry-After": str(max(1, math.ceil(seconds)))}
